@@ -1,0 +1,36 @@
+"""Parameter-space metrics of all-sky semicoherent searches for gravitational-wave pulsars.
+
+The public interface is the names in `__all__`. The modules behind them may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from supersky.errors import InputError
+    from supersky.fstat import fstat_mismatch
+    from supersky.metrics.reduced_supersky import compute_metrics
+    from supersky.setups import Setup
+    from supersky.simulation import simulate
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Setup", "compute_metrics", "fstat_mismatch", "simulate"]
+
+# Loaded on first use, so that the command line and light jobs do not wait for numba or pandas.
+_MODULE_OF = {
+    "InputError": "errors",
+    "Setup": "setups",
+    "compute_metrics": "metrics.reduced_supersky",
+    "fstat_mismatch": "fstat",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'supersky' has no attribute {name!r}")
+    return getattr(import_module(f"supersky.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,45 @@
+"""A_n* template banks: a metric and a maximum mismatch, laid out for the kernels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from supersky.constants import Array
+from supersky.kernels import banks as kernels
+from supersky.kernels.columns import as_columns
+from supersky.lattice import covering_radius, embedding
+from supersky.metrics.metric import Metric, sky_angles, sky_vectors
+
+
+def template_banks(metrics: Sequence[Metric], max_mismatch: float) -> Array:
+    """One unbounded bank for each metric, with a template at the origin of its coordinates."""
+    n = metrics[0].dimension
+    scale = covering_radius(n) / np.sqrt(max_mismatch)
+    roots = scale * np.array([metric.root for metric in metrics])
+    banks = np.zeros(len(metrics), kernels.BANK)
+    banks["dimension"] = n
+    banks["side_by_side"] = metrics[0].side_by_side
+    banks["axes"] = [metric.axes for metric in metrics]
+    banks["offsets"][:, : n - 2] = [metric.offsets for metric in metrics]
+    if metrics[0].doppler is not None:
+        banks["has_doppler"] = True
+        banks["doppler"] = [np.ravel(metric.doppler).reshape(4, 3) for metric in metrics]
+    # Roots have the sky last, and coordinates have it first.
+    banks["to_lattice"][:, : n + 1, :n] = embedding(n) @ np.roll(roots, 2, axis=2)
+    banks["from_lattice"][:, :n, : n + 1] = np.roll(np.linalg.inv(roots), 2, 1) @ embedding(n).T
+    banks["mismatch_scale"] = scale**-2
+    return banks
+
+
+def cartesian_points(rows: Array) -> Array:
+    """Rows (alpha, delta, f, ...) -> rows (n_x, n_y, n_z, f, ...)."""
+    return np.hstack([sky_vectors(rows[:, 0], rows[:, 1]), rows[:, 2:]])
+
+
+def nearest_templates(metric: Metric, max_mismatch: float, points: Array) -> tuple[Array, Array]:
+    """The nearest template to each row (alpha, delta, f, ...), and its metric mismatch."""
+    columns = as_columns(cartesian_points(points))
+    mismatch = np.empty((1, columns.shape[1]))
+    kernels.nearest_templates(template_banks([metric], max_mismatch), columns, mismatch)
+    templates = columns.T[: len(points)]
+    return np.hstack([sky_angles(templates[:, :3]), templates[:, 3:]]), mismatch[0, : len(points)]

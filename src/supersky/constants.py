@@ -1,0 +1,23 @@
+"""Physical constants in SI units, the limits on input, and the array type."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+DAY = 86400.0
+YEAR = 365.25 * DAY
+SPEED_OF_LIGHT = 299_792_458.0
+ASTRONOMICAL_UNIT = 149_597_870_700.0
+EARTH_RADIUS = 6_378_137.0  # WGS-84, at the equator
+EARTH_ROTATION_RATE = 7.292115146707e-5  # rad/s, against the fixed stars
+OBLIQUITY = 0.40909280422232897  # rad, at J2000
+
+LAST_GPS_TIME = 3_786_480_018.0  # 2100-01-01, where the built-in ephemeris ends
+MAX_SEGMENTS = 20_000
+MAX_SEGMENT_LENGTH = 400 * DAY
+MAX_TOTAL_LENGTH = 100 * YEAR
+MAX_SPINDOWNS = 3
+MAX_FREQUENCY = 1e5
+MAX_MISMATCH = 1e4

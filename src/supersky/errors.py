@@ -1,0 +1,42 @@
+"""The error for bad input, and the checks of single values that raise it."""
+
+import math
+from numbers import Real
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message is one line that names the cause."""
+
+
+def require_positive(name: str, value: object, most: float = math.inf) -> float:
+    """Return `value` as a float in (0, most]."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    if float(value) > most:
+        raise InputError(f"{name} is {float(value):g}, above the limit of {most:g}")
+    return float(value)
+
+
+def require_whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    """Return `value` as an int in [least, most]. A float such as 1e5 counts as whole."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    whole = math.floor(value)
+    if whole < least:
+        raise InputError(f"{name} must be at least {least}, not {whole}")
+    if whole > most:
+        raise InputError(f"{name} is {whole:,}, above the limit of {int(most):,}")
+    return whole
+
+
+def require_range(name: str, bounds: object) -> tuple[float, float]:
+    """Return `bounds` as finite (low, high) with low <= high."""
+    try:
+        low, high = map(float, bounds)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a pair (low, high), not {bounds!r}") from None
+    if not (math.isfinite(low) and math.isfinite(high)):
+        raise InputError(f"{name} must be finite, not {low:g}:{high:g}")
+    if low > high:
+        raise InputError(f"{name} is reversed: {low:g} is above {high:g}; give low:high")
+    return low, high

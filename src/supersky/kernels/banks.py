@@ -1,0 +1,168 @@
+"""Finding the nearest template of an A_n* bank.
+
+A physical point is the stack (n_x, n_y, n_z, f, f1dot, ...); reduced coordinates are the
+stack (A, B, nu, nu1dot, ...) of `metrics.metric.Metric`.
+"""
+
+import numpy as np
+
+from supersky.kernels.columns import load_rows, store_rows
+from supersky.kernels.compilation import inlined, kernel, subroutine
+from supersky.kernels.simd import (
+    WIDTH,
+    Lanes,
+    Record,
+    Stack,
+    double,
+    nearest_integer,
+    sqrt,
+    stack,
+    store,
+    where,
+)
+
+MAX_SPIN = 4  # frequency and spindowns
+MAX_DIMENSION = MAX_SPIN + 2
+_EMBEDDED = MAX_DIMENSION + 1
+POINT_SIZE = MAX_SPIN + 3
+
+BANK = np.dtype(
+    [
+        ("dimension", "i8"),
+        ("side_by_side", "i8"),
+        ("has_doppler", "i8"),
+        ("axes", "f8", (3, 3)),
+        ("offsets", "f8", (MAX_SPIN, 3)),
+        ("doppler", "f8", (4, 3)),
+        ("to_lattice", "f8", (_EMBEDDED, MAX_DIMENSION)),
+        ("from_lattice", "f8", (MAX_DIMENSION, _EMBEDDED)),
+        ("mismatch_scale", "f8"),  # metric mismatch per squared lattice unit
+    ],
+    align=True,
+)
+
+
+@inlined
+def along(vectors: np.ndarray, row: int, point: Stack) -> Lanes:
+    """vectors[row] . n"""
+    return vectors[row, 0] * point[0] + vectors[row, 1] * point[1] + vectors[row, 2] * point[2]
+
+
+@inlined
+def _spin_mixing(bank: Record, point: Stack) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    return (
+        1.0 + along(bank.doppler, 0, point),
+        along(bank.doppler, 1, point),
+        along(bank.doppler, 2, point),
+        1.0 + along(bank.doppler, 3, point),
+    )
+
+
+@subroutine
+def to_reduced(bank: Record, point: Stack, reduced: Stack) -> Lanes:
+    """Fill `reduced`, and return the hemisphere as +1 or -1."""
+    hemisphere = where(along(bank.axes, 2, point) < 0.0, -1.0, double(1.0))
+    n_a = along(bank.axes, 0, point)
+    reduced[0] = hemisphere * (n_a + 1.0) if bank.side_by_side else n_a
+    reduced[1] = along(bank.axes, 1, point)
+    if bank.has_doppler:
+        a, b, c, d = _spin_mixing(bank, point)
+        reduced[2] = a * point[3] + b * point[4]
+        reduced[3] = c * point[3] + d * point[4]
+    else:
+        for s in range(bank.dimension - 2):
+            reduced[2 + s] = point[3 + s] + along(bank.offsets, s, point)
+    return hemisphere
+
+
+@inlined
+def _to_physical(bank: Record, reduced: Stack, hemisphere: Lanes, point: Stack) -> None:
+    n_a = hemisphere * reduced[0] - 1.0 if bank.side_by_side else reduced[0]
+    n_b = reduced[1]
+    radius_squared = n_a * n_a + n_b * n_b
+    outside = radius_squared > 1.0
+    root = sqrt(where(outside, radius_squared, 1.0 - radius_squared))
+    to_rim = where(outside, 1.0 / root, 1.0)
+    n_a, n_b, n_c = n_a * to_rim, n_b * to_rim, where(outside, 0.0, hemisphere * root)
+    for i in range(3):
+        point[i] = bank.axes[0, i] * n_a + bank.axes[1, i] * n_b + bank.axes[2, i] * n_c
+    if bank.has_doppler:
+        a, b, c, d = _spin_mixing(bank, point)
+        determinant = a * d - b * c
+        point[3] = (d * reduced[2] - b * reduced[3]) / determinant
+        point[4] = (a * reduced[3] - c * reduced[2]) / determinant
+    else:
+        for s in range(bank.dimension - 2):
+            point[3 + s] = reduced[2 + s] - along(bank.offsets, s, point)
+
+
+@inlined
+def _row_times(matrix: np.ndarray, row: int, vector: Stack, length: int) -> Lanes:
+    total = matrix[row, 0] * vector[0]
+    for j in range(1, length):
+        total += matrix[row, j] * vector[j]
+    return total
+
+
+@inlined
+def _reduce_to_voronoi_cell(y: Stack, size: int) -> None:
+    """Subtract from y the point of Z^size that is nearest after projection along (1, ..., 1).
+
+    The best one comes from rounding, and then rounding up all those whose remainder z reaches
+    some threshold. Trying each remainder as the threshold needs no sort and no branch.
+    """
+    total = double(0.0)
+    for i in range(size):
+        y[i] -= nearest_integer(y[i])
+        total += y[i]
+    least, threshold = double(np.inf), double(0.0)
+    for j in range(size):
+        count, raised = double(0.0), double(0.0)
+        for i in range(size):
+            reaches = y[i] >= y[j]
+            count = where(reaches, count + 1.0, count)
+            raised = where(reaches, raised + y[i], raised)
+        # The squared distance, less the sum of z^2 that all candidates share
+        distance = count - 2.0 * raised - (total - count) * (total - count) * (1.0 / size)
+        threshold = where(distance < least, y[j], threshold)
+        least = where(distance < least, distance, least)
+    for i in range(size):
+        y[i] = where(y[i] >= threshold, y[i] - 1.0, y[i])
+
+
+@subroutine
+def nearest_template(bank: Record, point: Stack, signal: Stack, template: Stack) -> Lanes:
+    """Fill `template` with the one nearest to `point`; return its metric mismatch to `signal`.
+
+    The template keeps the point's hemisphere. If it lies outside the disc it moves to the rim,
+    but the metric mismatch is still that of the lattice point.
+    """
+    n = bank.dimension
+    reduced, offset = stack(MAX_DIMENSION, np.float64), stack(MAX_DIMENSION, np.float64)
+    y = stack(_EMBEDDED, np.float64)
+    hemisphere = to_reduced(bank, point, reduced)
+    for i in range(n + 1):
+        y[i] = _row_times(bank.to_lattice, i, reduced, n)
+    _reduce_to_voronoi_cell(y, n + 1)
+    to_reduced(bank, signal, offset)
+    for i in range(n):
+        step = _row_times(bank.from_lattice, i, y, n + 1)
+        offset[i] = (offset[i] - reduced[i]) + step
+        reduced[i] -= step
+    _to_physical(bank, reduced, hemisphere, template)
+
+    distance_squared = double(0.0)
+    for i in range(n + 1):
+        component = _row_times(bank.to_lattice, i, offset, n)
+        distance_squared += component * component
+    return bank.mismatch_scale * distance_squared
+
+
+@kernel
+def nearest_templates(banks: np.ndarray, points: np.ndarray, mismatch: np.ndarray) -> None:
+    """Replace each column of `points` by its nearest template in the first bank."""
+    point, template = stack(POINT_SIZE, np.float64), stack(POINT_SIZE, np.float64)
+    for column in range(0, points.shape[1], WIDTH):
+        load_rows(points, 0, len(points), column, point)
+        store(mismatch, (0, column), nearest_template(banks[0], point, point, template))
+        store_rows(points, 0, len(points), column, template)

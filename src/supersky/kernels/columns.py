@@ -1,0 +1,23 @@
+"""Moving trials, which are the columns of arrays, in and out of lanes."""
+
+import numpy as np
+
+from supersky.kernels.compilation import inlined
+from supersky.kernels.simd import WIDTH, Stack, load, store
+
+
+def as_columns(rows: np.ndarray) -> np.ndarray:
+    """Transpose (trials, k), repeating the last trial up to a multiple of WIDTH."""
+    return np.ascontiguousarray(np.pad(rows, [(0, -len(rows) % WIDTH), (0, 0)], mode="edge").T)
+
+
+@inlined
+def load_rows(array: np.ndarray, first_row: int, count: int, column: int, values: Stack) -> None:
+    for row in range(count):
+        values[row] = load(array, (first_row + row, column))
+
+
+@inlined
+def store_rows(array: np.ndarray, first_row: int, count: int, column: int, values: Stack) -> None:
+    for row in range(count):
+        store(array, (first_row + row, column), values[row])

@@ -1,0 +1,219 @@
+"""The noise-free F-statistic mismatch in one segment.
+
+The signal is h(x) e^(i phi_s), with h = c+ a_s + cx b_s scaled to <|h|^2> = 1. The F-statistic
+projects it on the template's two antenna patterns. With those made orthonormal,
+
+    mu = 1 - |<a h e^(i dphi)>|^2 - |<b h e^(i dphi)>|^2,    dphi = phi_s - phi_template.
+
+Large terms of dphi cancel in float64, before a float32 loop over the nodes.
+"""
+
+import numpy as np
+
+from supersky.kernels.banks import POINT_SIZE, along
+from supersky.kernels.columns import load_rows
+from supersky.kernels.compilation import inlined, kernel, subroutine
+from supersky.kernels.quadrature import ORDERS, PHASE_TERMS, nodes_needed, panel_for, rule_for
+from supersky.kernels.simd import (
+    WIDTH,
+    Lanes,
+    Record,
+    Stack,
+    double,
+    largest,
+    load,
+    single,
+    sqrt,
+    stack,
+    store,
+    where,
+)
+from supersky.kernels.trigonometry import FAST, PRECISE, sin_cos
+
+Five = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # coefficients of the functions q_k
+
+# Rows of a signal: a point, then the real and imaginary parts of c+ and cx
+SIGNAL_SIZE = POINT_SIZE + 4
+
+
+@inlined
+def _dot(u: Five, v: Five) -> Lanes:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3] + u[4] * v[4]
+
+
+@inlined
+def _scaled(scale: Lanes, v: Five) -> Five:
+    return scale * v[0], scale * v[1], scale * v[2], scale * v[3], scale * v[4]
+
+
+@inlined
+def _plus_scaled(u: Five, scale: Lanes, v: Five) -> Five:
+    return (
+        u[0] + scale * v[0],
+        u[1] + scale * v[1],
+        u[2] + scale * v[2],
+        u[3] + scale * v[3],
+        u[4] + scale * v[4],
+    )
+
+
+@inlined
+def _whitened(w: np.ndarray, e: Five) -> Five:
+    return (
+        w[0, 0] * e[0] + w[0, 1] * e[1] + w[0, 2] * e[2] + w[0, 3] * e[3] + w[0, 4] * e[4],
+        w[1, 1] * e[1] + w[1, 2] * e[2] + w[1, 3] * e[3] + w[1, 4] * e[4],
+        w[2, 2] * e[2] + w[2, 3] * e[3] + w[2, 4] * e[4],
+        w[3, 3] * e[3] + w[3, 4] * e[4],
+        w[4, 4] * e[4],
+    )
+
+
+@inlined
+def _antenna_patterns(segment: Record, point: Stack) -> tuple[Five, Five]:
+    """a and b: the response tensor contracted with the two polarisation tensors."""
+    x, y, sin_delta = single(point[0]), single(point[1]), single(point[2])
+    cos_delta = sqrt(x * x + y * y)
+    off_pole, secant = cos_delta > 1e-18, 1.0 / cos_delta
+    cos, sin = where(off_pole, x * secant, 1.0), where(off_pole, y * secant, 0.0)
+    cos_2, sin_2 = cos * cos - sin * sin, 2.0 * sin * cos
+    half = -0.5 - 0.5 * sin_delta * sin_delta
+    zero = single(0.0)
+    plus = (zero - x * x - y * y, sin_delta * x, sin_delta * y, half * cos_2, half * sin_2)
+    cross = (zero, y, zero - x, zero - sin_delta * sin_2, sin_delta * cos_2)
+    return _whitened(segment.whitening, plus), _whitened(segment.whitening, cross)
+
+
+@subroutine
+def phase_terms(segment: Record, point: Stack, n_spin: int, terms: Stack) -> None:
+    """The phase sum_s f^(s) tau^(s+1) / (s+1)! in cycles, tau = t - t0 + r . n, as terms.
+
+    Left out is f1dot q^2 / 2, where q is the delay beyond uniform motion. For a week-long
+    segment at 1e-8 Hz/s that is 1e-8 cycles, and signal and template share most of it.
+    """
+    tau = segment.since_reference + along(segment.path, 0, point)
+    stretch = segment.half_length + along(segment.path, 1, point)  # d tau / dx
+    curvature = along(segment.path, 2, point)
+    scale = double(1.0)  # stretch^s / s!
+    terms[0] = double(0.0)
+    for s in range(n_spin):
+        derivative = point[2 + n_spin]  # becomes f^(s) at tau
+        for k in range(n_spin - 2, s - 1, -1):
+            derivative = point[3 + k] + derivative * tau * (1.0 / (k - s + 1))
+        frequency_term = derivative * scale  # of x^s in the instantaneous frequency
+        scale *= stretch * (1.0 / (s + 1))
+        terms[max(4 * s - 3, 0)] += derivative * scale
+        terms[1 + 4 * s] = frequency_term * curvature
+        for axis in range(3):
+            terms[2 + 4 * s + axis] = frequency_term * point[axis]
+
+
+@inlined
+def signal_amplitude(segment: Record, signal: Stack) -> tuple[Five, Five]:
+    """The real and imaginary part of h."""
+    a, b = _antenna_patterns(segment, signal)
+    c = POINT_SIZE
+    real = _plus_scaled(_scaled(single(signal[c]), a), single(signal[c + 2]), b)
+    imaginary = _plus_scaled(_scaled(single(signal[c + 1]), a), single(signal[c + 3]), b)
+    scale = 1.0 / sqrt(_dot(real, real) + _dot(imaginary, imaginary))
+    return _scaled(scale, real), _scaled(scale, imaginary)
+
+
+@inlined
+def _integrate_panel(
+    rows: np.ndarray,
+    order: int,
+    phase: Stack,
+    n_spin: int,
+    amplitude: tuple[Five, Five],
+    sums: tuple[Five, Five],
+) -> tuple[Five, Five]:
+    """Add the panel's share of <q_k h e^(i dphi)> to `sums`. This is the hot loop."""
+    real, imaginary = sums
+    for node in range(order):
+        cycles = phase[0] * rows[5, node]
+        for j in range(1, 4 * n_spin, 4):
+            cycles += phase[j] * rows[5 + j, node]
+            cycles += phase[j + 1] * rows[6 + j, node]
+            cycles += phase[j + 2] * rows[7 + j, node]
+            cycles += phase[j + 3] * rows[8 + j, node]
+        sin, cos = sin_cos(cycles, FAST)
+        q = (rows[0, node], rows[1, node], rows[2, node], rows[3, node], rows[4, node])
+        h_real, h_imaginary = _dot(amplitude[0], q), _dot(amplitude[1], q)
+        real = _plus_scaled(real, h_real * cos - h_imaginary * sin, q)
+        imaginary = _plus_scaled(imaginary, h_real * sin + h_imaginary * cos, q)
+    return real, imaginary
+
+
+@subroutine
+def template_mismatch(
+    segment: Record,
+    tables: tuple[np.ndarray, np.ndarray],
+    n_spin: int,
+    signal_terms: Stack,
+    amplitude: tuple[Five, Five],
+    template: Stack,
+) -> Lanes:
+    """mu in [0, 1] between a template and the signal with these phase terms and amplitude."""
+    orbits, panels = tables
+    template_terms, phase = stack(PHASE_TERMS, np.float64), stack(PHASE_TERMS, np.float32)
+    phase_terms(segment, template, n_spin, template_terms)
+    for j in range(1 + 4 * n_spin):
+        phase[j] = single(signal_terms[j] - template_terms[j])
+
+    nodes = nodes_needed(segment, phase, n_spin)
+    most_nodes = largest(nodes)
+    if most_nodes == 0:
+        return double(1.0)
+    rule, count = rule_for(most_nodes)
+    zero = single(0.0)
+    sums = ((zero, zero, zero, zero, zero), (zero, zero, zero, zero, zero))
+    for number in range(count * segment.n_detectors):
+        panel = panel_for(panels, segment, orbits, rule, count, number)
+        sums = _integrate_panel(panel.rows, ORDERS[rule], phase, n_spin, amplitude, sums)
+
+    # Gram-Schmidt keeps the digits that AB - C^2 loses in short segments.
+    a, b = _antenna_patterns(segment, template)
+    over_a = 1.0 / _dot(a, a)
+    b = _plus_scaled(b, (0.0 - _dot(a, b)) * over_a, a)
+    mismatch = 1.0 - _power(a, sums) * over_a - _power(b, sums) / (_dot(b, b) + 1e-30)
+    return double(where(nodes > 0.0, where(mismatch < 0.0, 0.0, mismatch), 1.0))
+
+
+@inlined
+def _power(pattern: Five, sums: tuple[Five, Five]) -> Lanes:
+    real, imaginary = _dot(pattern, sums[0]), _dot(pattern, sums[1])
+    return real * real + imaginary * imaginary
+
+
+@inlined
+def set_amplitudes(signal: Stack, cos_iota: Lanes, psi: Lanes) -> None:
+    """c+ = A+ cos 2psi + i Ax sin 2psi and cx = A+ sin 2psi - i Ax cos 2psi, with Ax = cos iota."""
+    sin, cos = sin_cos(psi * (1 / np.pi), PRECISE)
+    a_plus = 0.5 + 0.5 * cos_iota * cos_iota
+    signal[POINT_SIZE], signal[POINT_SIZE + 1] = a_plus * cos, cos_iota * sin
+    signal[POINT_SIZE + 2], signal[POINT_SIZE + 3] = a_plus * sin, 0.0 - cos_iota * cos
+
+
+@kernel
+def mismatch_table(
+    segments: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
+    signals: np.ndarray,
+    templates: np.ndarray,
+    mismatch: np.ndarray,
+) -> None:
+    """Fill `mismatch` (N, columns) for columns of templates and of signals with cos iota, psi."""
+    n_spin = len(templates) - 3
+    signal, template = stack(SIGNAL_SIZE, np.float64), stack(POINT_SIZE, np.float64)
+    signal_terms = stack(PHASE_TERMS, np.float64)
+    for index in range(len(segments)):
+        segment = segments[index]
+        for column in range(0, signals.shape[1], WIDTH):
+            load_rows(signals, 0, 3 + n_spin, column, signal)
+            load_rows(templates, 0, 3 + n_spin, column, template)
+            cos_iota, psi = load(signals, (3 + n_spin, column)), load(signals, (4 + n_spin, column))
+            set_amplitudes(signal, cos_iota, psi)
+            phase_terms(segment, signal, n_spin, signal_terms)
+            amplitude = signal_amplitude(segment, signal)
+            value = template_mismatch(segment, tables, n_spin, signal_terms, amplitude, template)
+            store(mismatch, (index, column), value)

@@ -1,0 +1,176 @@
+"""Gauss-Legendre panels over a segment, and how many nodes a phase difference needs.
+
+Time is x in [-1, 1]. The detector is at path . (1, x, x^2) + rho(x), where rho holds the rest
+of the orbit and the site's rotation. A phase is a sum of `phase terms` times the functions
+
+    x,   then for each s = 0, 1, ...:   x^(s+2), x^s rho_x, x^s rho_y, x^s rho_z.
+
+Antenna patterns are sums of five functions q_k(x) that are orthonormal over the segment.
+"""
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from supersky.kernels.banks import MAX_SPIN
+from supersky.kernels.compilation import inlined, subroutine
+from supersky.kernels.simd import (
+    WIDTH,
+    Lanes,
+    Record,
+    Stack,
+    absolute,
+    double,
+    load,
+    single,
+    sqrt,
+    store,
+    where,
+)
+from supersky.kernels.trigonometry import PRECISE, sin_cos
+
+MAX_DETECTORS = 5
+PHASE_TERMS = 1 + 4 * MAX_SPIN
+ELLIPSES = 5
+
+SEGMENT = np.dtype(
+    [
+        ("index", "i8"),
+        ("n_detectors", "i8"),
+        ("orbit_terms", "i8"),
+        ("since_reference", "f8"),  # mid-time less the reference time (s)
+        ("half_length", "f8"),  # s
+        ("rotation", "f8"),  # of the Earth, from x = 0 to 1 (rad)
+        ("path", "f8", (3, 3)),  # light-seconds
+        ("site", "f8", (MAX_DETECTORS, 3, 3)),  # as in `motion.Motion`
+        ("response", "f8", (MAX_DETECTORS, 5, 5)),  # sqrt(weight) q_k, by harmonic and k
+        ("whitening", "f4", (5, 5)),  # triangular: polarisation tensor -> coefficients of q_k
+        ("site_reach", "f4", (2,)),  # bounds the daily swing of rho, in the xy plane and in z
+        ("orbit_rate", "f4", (3,)),  # bounds |d rho / dx| of the orbit
+        ("node_bounds", "f4", (ELLIPSES, 3)),  # see `node_bounds`
+        ("negligible_rate", "f4"),  # a phase that never turns slower leaves no signal (cycles)
+    ],
+    align=True,
+)
+
+ORDERS = np.array([*range(4, 32, 2), *range(32, 64, 4), *range(64, 129, 8)])
+MAX_ORDER = 128
+_RULE_FOR = np.searchsorted(ORDERS, np.arange(MAX_ORDER + 1))
+_NODES, _ROOT_WEIGHTS = np.zeros((2, len(ORDERS), MAX_ORDER))
+for _rule, _order in enumerate(ORDERS):
+    _NODES[_rule, :_order], _weights = leggauss(_order)
+    _ROOT_WEIGHTS[_rule, :_order] = np.sqrt(_weights / 2)
+
+# Rows: five of sqrt(weight) q_k, then the phase functions. The padding spreads them in L1 cache.
+PANEL = np.dtype([("key", "i8"), ("rows", "f4", (5 + PHASE_TERMS, MAX_ORDER + WIDTH))], align=True)
+_CACHED_PANELS = 128
+
+# A phase that needs more nodes turns a million times: the signal counts as lost.
+_MOST_NODES = 2.0**22
+# ln(1 / bound on the error). The error in a mismatch is then a few times 1e-6.
+_LOG_ACCURACY = 10.0
+
+
+def empty_panels() -> np.ndarray:
+    """A cache for `panel_for`. Each thread needs its own."""
+    panels = np.empty(_CACHED_PANELS, PANEL)
+    panels["key"] = -1
+    return panels
+
+
+def node_bounds(rotation: np.ndarray) -> np.ndarray:
+    """Rows (a, b, c), for each of which a + b * swing + c * rate nodes suffice: (N, ELLIPSES, 3).
+
+    The error of n nodes is about M exp(-2 n eta), where M bounds the integrand on the Bernstein
+    ellipse of height y = sinh(eta). Antenna patterns give M the factor exp(4 rotation y), a
+    daily phase swing exp(2 pi swing sinh(rotation y)), and a slow phase exp(2 pi rate y).
+    """
+    height = np.array([8.0, 4.0, 2.2, 1.1, 0.3]) / rotation[:, None]
+    height = np.minimum(height, [1.5, 1.0, 0.7, 0.4, 0.1])
+    angle = rotation[:, None] * height
+    log_bound = [_LOG_ACCURACY + 4 * angle, 2 * np.pi * np.sinh(angle), 2 * np.pi * height]
+    return np.stack(log_bound, axis=-1) / (2 * np.arcsinh(height))[..., None]
+
+
+@inlined
+def nodes_needed(segment: Record, phase: Stack, n_spin: int) -> Lanes:
+    """Nodes for each lane's phase terms; 0 where no signal is left to integrate."""
+    bending = single(0.0)  # bounds the slow phase rate, apart from its constant part
+    x, y, z = single(0.0), single(0.0), single(0.0)
+    for s in range(n_spin):
+        bending += (s + 2) * absolute(phase[1 + 4 * s])
+        x += absolute(phase[2 + 4 * s])
+        y += absolute(phase[3 + 4 * s])
+        z += absolute(phase[4 + 4 * s])
+    bending += segment.orbit_rate[0] * x + segment.orbit_rate[1] * y + segment.orbit_rate[2] * z
+    swing = segment.site_reach[0] * sqrt(x * x + y * y) + segment.site_reach[1] * z
+    steady = absolute(phase[0])
+
+    nodes, bounds = single(_MOST_NODES), segment.node_bounds
+    for k in range(ELLIPSES):
+        enough = bounds[k, 0] + bounds[k, 1] * swing + bounds[k, 2] * (steady + bending)
+        nodes = where(enough < nodes, enough, nodes)
+    # Twice the swing's rate covers the sidebands that it raises.
+    slowest = steady - bending - 2.0 * segment.rotation * swing
+    return where(slowest > segment.negligible_rate, 0.0, where(nodes < _MOST_NODES, nodes, 0.0))
+
+
+@inlined
+def rule_for(nodes: float) -> tuple[int, int]:
+    """(index into ORDERS, number of equal panels) with at least that many nodes."""
+    if nodes < MAX_ORDER:
+        return _RULE_FOR[int(nodes) + 1], 1
+    # Each panel needs its own margin beyond the sampling limit.
+    return len(ORDERS) - 1, int(1.2 * nodes / MAX_ORDER) + 1
+
+
+@inlined
+def panel_for(
+    panels: np.ndarray, segment: Record, orbits: np.ndarray, rule: int, count: int, number: int
+) -> Record:
+    """Panel `number` of `count` for each detector in turn, tabulated unless it is cached."""
+    place = (rule + count * (count - 1) // 2) * segment.n_detectors + number
+    panel = panels[place % _CACHED_PANELS]
+    key = (((segment.index << 6 | rule) << 18 | count) << 20) | number
+    if panel.key != key:
+        panel.key = key
+        _tabulate(panel, segment, orbits, rule, count, number)
+    return panel
+
+
+@subroutine
+def _tabulate(
+    panel: Record, segment: Record, orbits: np.ndarray, rule: int, count: int, number: int
+) -> None:
+    detector, position = divmod(number, count)
+    site, response = segment.site, segment.response
+    for first in range(0, ORDERS[rule], WIDTH):
+        x = (load(_NODES, (rule, first)) + (2 * position + 1)) * (1.0 / count) - 1.0
+        sin, cos = sin_cos(x * (segment.rotation / (2 * np.pi)), PRECISE)
+        sin_2, cos_2 = 2.0 * sin * cos, cos * cos - sin * sin
+        root_weight = load(_ROOT_WEIGHTS, (rule, first)) * (1.0 / np.sqrt(count))
+        for k in range(5):
+            q = response[detector, 1, k] * cos + response[detector, 2, k] * sin
+            q += response[detector, 3, k] * cos_2 + response[detector, 4, k] * sin_2
+            store(panel.rows, (k, first), single(root_weight * (q + response[detector, 0, k])))
+
+        store(panel.rows, (5, first), single(x))
+        power = x * x
+        for s in range(MAX_SPIN):
+            store(panel.rows, (6 + 4 * s, first), single(power))
+            power *= x
+        for axis in range(3):
+            rho = site[detector, 1, axis] * cos + site[detector, 2, axis] * sin
+            rho += site[detector, 0, axis] + _orbit_remainder(segment, orbits, axis, x)
+            for s in range(MAX_SPIN):
+                store(panel.rows, (7 + 4 * s + axis, first), single(rho))
+                rho *= x
+
+
+@inlined
+def _orbit_remainder(segment: Record, orbits: np.ndarray, axis: int, x: Lanes) -> Lanes:
+    """The Chebyshev series of the orbit from degree 3 on."""
+    total, previous, current = double(0.0), x, 2.0 * x * x - 1.0
+    for k in range(3, segment.orbit_terms):
+        previous, current = current, 2.0 * x * current - previous
+        total += orbits[segment.index, k, axis] * current
+    return total

@@ -1,0 +1,94 @@
+"""The trials of Wette (2015), Section III B 1, steps (ii) to (v)."""
+
+import numpy as np
+
+from supersky.kernels.banks import POINT_SIZE, nearest_template
+from supersky.kernels.columns import load_rows, store_rows
+from supersky.kernels.compilation import inlined, kernel
+from supersky.kernels.fstat import (
+    SIGNAL_SIZE,
+    phase_terms,
+    set_amplitudes,
+    signal_amplitude,
+    template_mismatch,
+)
+from supersky.kernels.quadrature import PHASE_TERMS
+from supersky.kernels.simd import WIDTH, Lanes, Stack, load, sqrt, stack, store
+from supersky.kernels.trigonometry import PRECISE, sin_cos
+
+# Rows of the draws, and of the results
+ALPHA, SIN_DELTA, COS_IOTA, PSI, LONE_SEGMENT, FREQUENCY = range(6)
+METRIC_NI, FSTAT_NI, METRIC, FSTAT, METRIC_LONE, FSTAT_LONE = range(6)
+
+# Trials that pass through all segments together: few enough for the L2 cache, and enough to
+# share the cost of tabulating each segment's panels.
+BLOCK = 2048
+_STATE_SIZE = SIGNAL_SIZE + POINT_SIZE
+
+
+def empty_state() -> np.ndarray:
+    """Room for the signals and semicoherent templates of one block."""
+    return np.empty((BLOCK // WIDTH * _STATE_SIZE, WIDTH))
+
+
+@inlined
+def _add(results: np.ndarray, row: int, column: int, value: Lanes) -> None:
+    store(results, (row, column), load(results, (row, column)) + value)
+
+
+@inlined
+def _drawn_signal(draws: np.ndarray, column: int, n_spin: int, signal: Stack) -> None:
+    sin, cos = sin_cos(load(draws, (ALPHA, column)) * (0.5 / np.pi), PRECISE)
+    sin_delta = load(draws, (SIN_DELTA, column))
+    cos_delta = sqrt(1.0 - sin_delta * sin_delta)
+    signal[0], signal[1], signal[2] = cos_delta * cos, cos_delta * sin, sin_delta
+    for s in range(n_spin):
+        signal[3 + s] = load(draws, (FREQUENCY + s, column))
+    set_amplitudes(signal, load(draws, (COS_IOTA, column)), load(draws, (PSI, column)))
+
+
+@kernel
+def run_trials(
+    banks: np.ndarray,
+    segments: np.ndarray,
+    tables: tuple[np.ndarray, np.ndarray],
+    draws: np.ndarray,
+    state: np.ndarray,
+    results: np.ndarray,
+) -> None:
+    """Add each trial's mismatches to its column of `results`.
+
+    `banks` holds the semicoherent bank and then one for each segment. Each group of WIDTH
+    trials also looks its signals up directly in the bank of one segment, the lone segment.
+    """
+    n_spin, share = banks[0].dimension - 2, 1.0 / len(segments)
+    signal, signal_terms = stack(SIGNAL_SIZE, np.float64), stack(PHASE_TERMS, np.float64)
+    semicoherent, coherent = stack(POINT_SIZE, np.float64), stack(POINT_SIZE, np.float64)
+    for start in range(0, draws.shape[1], BLOCK):
+        stop = min(start + BLOCK, draws.shape[1])
+        for column in range(start, stop, WIDTH):
+            row = (column - start) // WIDTH * _STATE_SIZE
+            _drawn_signal(draws, column, n_spin, signal)
+            _add(
+                results, METRIC_NI, column, nearest_template(banks[0], signal, signal, semicoherent)
+            )
+            store_rows(state, row, SIGNAL_SIZE, 0, signal)
+            store_rows(state, row + SIGNAL_SIZE, POINT_SIZE, 0, semicoherent)
+
+        for index in range(len(segments)):
+            segment, bank = segments[index], banks[1 + index]
+            for column in range(start, stop, WIDTH):
+                row = (column - start) // WIDTH * _STATE_SIZE
+                load_rows(state, row, SIGNAL_SIZE, 0, signal)
+                load_rows(state, row + SIGNAL_SIZE, POINT_SIZE, 0, semicoherent)
+                phase_terms(segment, signal, n_spin, signal_terms)
+                seen = (segment, tables, n_spin, signal_terms, signal_amplitude(segment, signal))
+
+                metric = nearest_template(bank, semicoherent, signal, coherent)
+                _add(results, METRIC, column, share * metric)
+                _add(results, FSTAT_NI, column, share * template_mismatch(*seen, semicoherent))
+                _add(results, FSTAT, column, share * template_mismatch(*seen, coherent))
+                if int(draws[LONE_SEGMENT, column]) == index:
+                    metric = nearest_template(bank, signal, signal, coherent)
+                    _add(results, METRIC_LONE, column, metric)
+                    _add(results, FSTAT_LONE, column, template_mismatch(*seen, coherent))

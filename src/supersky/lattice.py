@@ -1,0 +1,27 @@
+"""Geometry of the A_n* lattice, taken as the projection of Z^(n+1) along (1, ..., 1)."""
+
+from functools import cache
+
+import numpy as np
+
+from supersky.constants import Array
+
+
+def covering_radius(n: int) -> float:
+    """R = sqrt(n (n + 2) / (12 (n + 1)))."""
+    return float(np.sqrt(n * (n + 2) / (12 * (n + 1))))
+
+
+def normalised_thickness(n: int) -> float:
+    """Lattice points per unit volume at unit covering radius: R^n sqrt(n + 1)."""
+    return covering_radius(n) ** n * float(np.sqrt(n + 1))
+
+
+@cache
+def embedding(n: int) -> Array:
+    """Orthonormal axes (n + 1, n) of the plane that holds the lattice.
+
+    The first lies along a shortest lattice vector, so that templates line up in frequency.
+    """
+    generators = np.eye(n + 1, n) - 1 / (n + 1)
+    return np.linalg.qr(generators).Q

@@ -1,0 +1,1 @@
+"""Parameter-space metrics: two families behind one interface, `metric.Metric`."""

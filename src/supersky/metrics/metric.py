@@ -1,0 +1,170 @@
+"""A constant metric with its coordinates, and the set of them that a setup has."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from supersky.constants import OBLIQUITY, Array
+from supersky.errors import InputError
+
+
+def sky_vectors(alpha: Array, delta: Array) -> Array:
+    """Unit vectors in equatorial axes, shape (..., 3)."""
+    cos_delta = np.cos(delta)
+    return np.stack([cos_delta * np.cos(alpha), cos_delta * np.sin(alpha), np.sin(delta)], -1)
+
+
+def sky_angles(vectors: Array) -> Array:
+    """(alpha in [0, 2 pi), delta) of vectors (..., 3), shape (..., 2)."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.stack([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))], -1)
+
+
+def checked_rows(name: str, rows: ArrayLike, widths: range) -> Array:
+    """One row or many of finite numbers, as a float array."""
+    try:
+        array = np.asarray(rows, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be rows of numbers: {error}") from None
+    if array.ndim not in (1, 2) or array.shape[-1] not in widths:
+        wanted = f"{widths[0]} to {widths[-1]}" if len(widths) > 1 else widths[0]
+        raise InputError(f"{name} must be rows of {wanted} numbers, not of shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but hold NaN or infinity")
+    return array
+
+
+def gram_matrix(factor: Array) -> Array:
+    """factor^T factor, kept positive definite through rounding."""
+    matrix = factor.T @ factor
+    least = np.linalg.svd(factor / np.sqrt(np.diag(matrix)), compute_uv=False)[-1] ** 2
+    rounding = len(matrix) ** 2 * np.finfo(float).eps
+    # Far from the reference time, frequency and spindowns are correlated to the last digit
+    # of a float64. Rounding the diagonal upwards then outweighs all other rounding.
+    return matrix + np.diag(np.diag(matrix)) * rounding if least < rounding else matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Metric:
+    """A metric g that is constant in the coordinates (A, B, nu, nu1dot, ...).
+
+    With (n_a, n_b, n_c) = `axes` n, the sky coordinates are B = n_b and A = sign(n_c) (n_a + 1),
+    which lays the hemispheres side by side; or A = n_a if they are not `side_by_side`.
+    The frequency coordinates are nu = f + `offsets` n + (`doppler` n) f, in Hz / s^k.
+    """
+
+    root: Array  # (n, n) upper-triangular factor of g, its columns ordered (nu, ..., A, B)
+    axes: Array  # (3, 3)
+    offsets: Array  # (spindowns + 1, 3)
+    frequency: float  # Hz, at which the sky part holds
+    ref_time: float  # GPS seconds
+    dropped_eigenvalue: float = 0.0  # of the sky axis c
+    doppler: Array | None = None  # (2, 2, 3); the global-correlation family only
+    side_by_side: bool = True
+
+    @property
+    def dimension(self) -> int:
+        return len(self.root)
+
+    @property
+    def factor(self) -> Array:
+        """F with g = F^T F, (n, n). It keeps the digits that `matrix` loses far from ref_time."""
+        return np.roll(self.root, 2, axis=1)
+
+    @cached_property
+    def matrix(self) -> Array:
+        """g, (n, n), ordered as two sky coordinates, frequency, spindowns."""
+        return gram_matrix(self.factor)
+
+    @property
+    def unconstrained_matrix(self) -> Array:
+        """The metric before reduction, (n + 1, n + 1), in (n_x, n_y, n_z, f, f1dot, ...)."""
+        spin, sky = self.root[:, :-2], self.root[:, -2:]
+        kept = np.hstack([spin @ self.offsets + sky @ self.axes[:2], spin])
+        dropped = np.append(np.sqrt(self.dropped_eigenvalue) * self.axes[2], 0 * spin[0])
+        return gram_matrix(np.vstack([kept, dropped]))
+
+    @property
+    def sqrt_det(self) -> float:
+        """sqrt(det g), to which the density of templates is proportional."""
+        return float(np.abs(np.diag(self.root)).prod())
+
+    @property
+    def orientation(self) -> float:
+        """beta = arccos |c . z| / obliquity: 0 for an equatorial sky plane, 1 for the ecliptic."""
+        return float(np.arctan2(np.hypot(*self.axes[2, :2]), abs(self.axes[2, 2])) / OBLIQUITY)
+
+    def at_frequency(self, frequency: float) -> Self:
+        """The same metric at another frequency (Hz): the sky's phase is proportional to it."""
+        ratio = frequency / self.frequency
+        root = self.root.copy()
+        root[:, -2:] *= ratio
+        return replace(
+            self,
+            root=root,
+            offsets=self.offsets * ratio,
+            frequency=frequency,
+            dropped_eigenvalue=self.dropped_eigenvalue * ratio**2,
+        )
+
+    def mismatch(self, differences: ArrayLike) -> Array:
+        """mu = d . g . d for each row d of differences in the reduced coordinates."""
+        return np.sum((self._rows(differences) @ self.factor.T) ** 2, axis=-1)
+
+    def to_reduced(self, points: ArrayLike) -> Array:
+        """Rows (alpha, delta, f, f1dot, ...) at ref_time -> rows (A, B, nu, nu1dot, ...)."""
+        rows = self._rows(points)
+        sky, spin = sky_vectors(rows[..., 0], rows[..., 1]), rows[..., 2:]
+        n_a, n_b, n_c = (sky @ self.axes.T).T
+        first = np.where(n_c < 0, -1, 1) * (n_a + 1) if self.side_by_side else n_a
+        nu = (self._spin_mixing(sky) @ spin[..., None])[..., 0] + sky @ self.offsets.T
+        return np.concatenate([np.stack([first, n_b], axis=-1), nu], axis=-1)
+
+    def to_physical(self, points: ArrayLike, hemisphere: ArrayLike | None = None) -> Array:
+        """The inverse of `to_reduced`. A point outside its disc moves radially to the rim.
+
+        `hemisphere` is the sign of n_c for each row; by default that of the disc on its side.
+        """
+        rows = self._rows(points)
+        first, n_b, nu = rows[..., 0], rows[..., 1], rows[..., 2:]
+        if hemisphere is None:
+            hemisphere = first if self.side_by_side else 1
+        sign = np.where(np.asarray(hemisphere) < 0, -1, 1)
+        n_a = sign * first - 1 if self.side_by_side else first
+        n_c = sign * np.sqrt(np.maximum(1 - n_a**2 - n_b**2, 0))
+        sky = np.stack([n_a, n_b, n_c], axis=-1) @ self.axes
+        sky /= np.linalg.norm(sky, axis=-1, keepdims=True)
+        spin = np.linalg.solve(self._spin_mixing(sky), (nu - sky @ self.offsets.T)[..., None])
+        return np.concatenate([sky_angles(sky), spin[..., 0]], axis=-1)
+
+    def _rows(self, points: ArrayLike) -> Array:
+        return checked_rows("points", points, range(self.dimension, self.dimension + 1))
+
+    def _spin_mixing(self, sky: Array) -> Array:
+        identity = np.eye(self.dimension - 2)
+        if self.doppler is None:
+            return identity
+        return identity + np.einsum("ijk,...k->...ij", self.doppler, sky)
+
+
+@dataclass(frozen=True, eq=False)
+class MetricSet:
+    """The metric of the semicoherent bank, and that of each segment's coherent bank."""
+
+    semicoherent: Metric
+    coherent: tuple[Metric, ...]
+
+    @property
+    def refinement(self) -> float:
+        """gamma = sqrt(det g_semicoherent) / median sqrt(det g_coherent)."""
+        typical = np.median([metric.sqrt_det for metric in self.coherent])
+        return self.semicoherent.sqrt_det / float(typical)
+
+    def at_frequency(self, frequency: float) -> "MetricSet":
+        return MetricSet(
+            self.semicoherent.at_frequency(frequency),
+            tuple(metric.at_frequency(frequency) for metric in self.coherent),
+        )

@@ -1,0 +1,55 @@
+"""The reduced supersky metric (Wette 2015, Sections II B and III A)."""
+
+import numpy as np
+
+from supersky.constants import MAX_FREQUENCY, MAX_SPINDOWNS, Array
+from supersky.errors import require_positive, require_whole
+from supersky.metrics.metric import Metric, MetricSet
+from supersky.metrics.phase_metric import all_roots, shifted_roots, spin_shift
+from supersky.motion import detector_motion
+from supersky.setups import Setup
+
+
+def compute_metrics(setup: Setup, frequency: float = 100.0, spindowns: int = 1) -> MetricSet:
+    """The semicoherent and coherent reduced supersky metrics of a setup.
+
+    They come from the phase 2 pi [sum_s f^(s) (t - t0)^(s+1) / (s+1)! + `frequency` r(t) . n].
+    With its factor R = [[R_ff, R_fn], [0, R_nn]], the offsets R_ff^-1 R_fn decouple the sky from
+    the frequencies; the SVD of R_nn gives the sky axes, of which the weakest is dropped.
+
+    Args:
+        frequency: the highest frequency of the search (Hz).
+        spindowns: the number of frequency derivatives, 0 to 3.
+    """
+    frequency = require_positive("frequency", frequency, MAX_FREQUENCY)
+    spindowns = require_whole("spindowns", spindowns, 0, MAX_SPINDOWNS)
+    n_spin = spindowns + 1
+    motion = detector_motion(setup)
+    roots, epochs = all_roots(
+        setup, spindowns, lambda index, x: frequency * motion.displacement(index, x)
+    )
+    spin_roots = roots[:, :n_spin, :n_spin]
+    offsets = np.linalg.solve(spin_roots, roots[:, :n_spin, n_spin:])
+    _, sky_roots, axes = np.linalg.svd(roots[:, n_spin:, n_spin:])
+
+    reduced = np.zeros((len(roots), n_spin + 2, n_spin + 2))
+    reduced[:, :n_spin, :n_spin] = spin_roots
+    reduced[:, [-2, -1], [-2, -1]] = sky_roots[:, :2]
+    # Only now move to the reference time, analytically, so that a distant one costs no digits.
+    reduced = shifted_roots(reduced, epochs - setup.ref_time, n_spin)
+    offsets = spin_shift(setup.ref_time - epochs, n_spin) @ offsets
+
+    semicoherent, *coherent = (
+        Metric(root, sky_axes, sky_offsets, frequency, setup.ref_time, weakest**2)
+        for root, sky_axes, sky_offsets, weakest in zip(
+            reduced, _with_lalsuite_signs(axes), offsets, sky_roots[:, 2].tolist(), strict=True
+        )
+    )
+    return MetricSet(semicoherent, tuple(coherent))
+
+
+def _with_lalsuite_signs(axes: Array) -> Array:
+    """Point a along +x and b along +y, and give c the sign that makes a rotation."""
+    axes = axes * np.where(np.diagonal(axes, axis1=1, axis2=2) < 0, -1, 1)[:, :, None]
+    axes[:, 2] *= np.sign(np.linalg.det(axes))[:, None]
+    return axes

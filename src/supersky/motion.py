@@ -1,0 +1,116 @@
+"""Detector motion and antenna response over each segment, as short series.
+
+Within a segment time is x in [-1, 1], and the Earth has turned by theta = `rotation` * x.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from supersky.constants import DAY, EARTH_ROTATION_RATE, Array
+from supersky.detectors import SITES
+from supersky.ephemeris import (
+    chebyshev_fit,
+    earth_orientation,
+    interpolated_position,
+    sidereal_time,
+)
+from supersky.setups import Setup
+
+_NODES_AT_ONCE = 50_000  # bounds the memory of work on many segments
+
+
+@dataclass(frozen=True)
+class Motion:
+    """r(x) = sum_k orbit_k T_k(x) + site . (1, cos theta, sin theta), in light-seconds.
+
+    The axes are ICRS. The Earth's pole is held at its place at the segment's mid-time.
+    """
+
+    mid_time: Array  # (N,) GPS seconds
+    half_length: Array  # (N,) seconds
+    orbit_terms: Array  # (N,) how many Chebyshev terms each segment uses
+    orbit: Array  # (N, most terms, 3)
+    site: Array  # (N, detectors, 3 harmonics, 3)
+
+    @property
+    def rotation(self) -> Array:
+        return EARTH_ROTATION_RATE * self.half_length
+
+    def displacement(self, index: Array, x: Array) -> Array:
+        """r less a constant for each of the segments `index`: (segments, detectors, x, 3)."""
+        terms = self.orbit_terms[index].max()
+        orbit = chebyshev.chebvander(x, terms - 1)[:, 1:] @ self.orbit[index, 1:terms]
+        harmonics = rotation_harmonics(self.rotation[index, None] * x)[:, None, :, :3]
+        return orbit[:, None] + harmonics @ self.site[index]
+
+
+def rotation_harmonics(theta: Array) -> Array:
+    """(1, cos theta, sin theta, cos 2 theta, sin 2 theta) along a new last axis."""
+    cos, sin = np.cos(theta), np.sin(theta)
+    return np.stack([np.ones_like(cos), cos, sin, cos**2 - sin**2, 2 * sin * cos], axis=-1)
+
+
+def alike_segments(sizes: Array) -> Iterator[tuple[int, Array]]:
+    """Yield (size, indices) for groups of segments whose arrays can be stacked."""
+    for size in np.unique(sizes).tolist():
+        members = np.flatnonzero(sizes == size)
+        for index in np.array_split(members, 1 + len(members) * size // _NODES_AT_ONCE):
+            yield size, index
+
+
+@cache
+def averaging_rule(order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes in (-1, 1), and weights that sum to 1."""
+    nodes, weights = legendre.leggauss(order)
+    return nodes, weights / 2
+
+
+def detector_motion(setup: Setup) -> Motion:
+    mid_time, half_length = setup.segments.mean(axis=1), setup.lengths / 2
+    # Enough terms for the weekly harmonics of the Moon's pull
+    orbit_terms = 10 + np.ceil(0.6 * setup.lengths / DAY).astype(int)
+    orbit = np.zeros((setup.n_segments, orbit_terms.max(), 3))
+    for terms, index in alike_segments(orbit_terms):
+        points, transform = chebyshev_fit(terms)
+        samples = interpolated_position(
+            "earth", mid_time[index, None], half_length[index, None] * points, setup.ephemeris
+        )
+        centre = samples.mean(axis=1, keepdims=True)  # taken out, so that it adds no rounding
+        orbit[index, :terms] = transform @ (samples - centre)
+        orbit[index, :1] += centre
+    return Motion(mid_time, half_length, orbit_terms, orbit, site_series(setup, mid_time))
+
+
+def site_series(setup: Setup, gps: Array) -> Array:
+    """Coefficients of (1, cos theta, sin theta) about each time: (times, detectors, 3, 3)."""
+    angle, to_icrs = earth_orientation(gps)
+    x, y, z = np.transpose([SITES[name].position() for name in setup.detectors])
+    turned = (x + 1j * y) * np.exp(1j * angle)[:, None]
+    series = np.zeros((*turned.shape, 3, 3))
+    series[..., 0, 2] = z
+    series[..., 1:, :2] = _turning(turned)
+    return series @ np.swapaxes(to_icrs, -1, -2)[:, None]
+
+
+def response_series(setup: Setup, gps: Array) -> Array:
+    """The response tensor d about each time: (times, detectors, 5 harmonics, 5 components).
+
+    The components are (3/2 d_zz, 2 d_xz, 2 d_yz, d_xx - d_yy, 2 d_xy). As in LALSuite, the
+    tensor turns with sidereal time about the ICRS pole, without precession.
+    """
+    d = np.stack([SITES[name].response_tensor() for name in setup.detectors], axis=-1)
+    turn = np.exp(1j * sidereal_time(gps))[:, None]
+    series = np.zeros((len(gps), len(setup.detectors), 5, 5))
+    series[..., 0, 0] = 1.5 * d[2, 2]
+    series[..., 1:3, 1:3] = _turning(2 * (d[0, 2] + 1j * d[1, 2]) * turn)
+    series[..., 3:5, 3:5] = _turning((d[0, 0] - d[1, 1] + 2j * d[0, 1]) * turn**2)
+    return series
+
+
+def _turning(z: Array) -> Array:
+    """Rows: the coefficients of cos and sin. Columns: the real and imaginary part of z e^(i.)."""
+    return np.stack([np.stack([z.real, z.imag], -1), np.stack([-z.imag, z.real], -1)], -2)

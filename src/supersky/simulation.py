@@ -1,0 +1,164 @@
+"""Random signals, their nearest templates, and the metric and true mismatch to them."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from supersky.banks import template_banks
+from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Array
+from supersky.errors import InputError, require_positive, require_range, require_whole
+from supersky.fstat import segment_records
+from supersky.kernels import trials as kernels
+from supersky.kernels.banks import BANK
+from supersky.kernels.quadrature import empty_panels
+from supersky.kernels.simd import WIDTH
+from supersky.metrics.metric import MetricSet
+from supersky.metrics.reduced_supersky import compute_metrics
+from supersky.setups import Setup
+from supersky.threads import thread_count, threaded_map
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Range = tuple[float, float]
+Columns = dict[str, Array]
+
+DEFAULT_F1DOT = (-1e-9, 0.0)
+MAX_TRIALS_IN_MEMORY = 10**8
+
+_RESULT_ROWS = {
+    "mu_metric_ni": kernels.METRIC_NI,
+    "mu_fstat_ni": kernels.FSTAT_NI,
+    "mu_metric": kernels.METRIC,
+    "mu_fstat": kernels.FSTAT,
+    "mu_metric_coh": kernels.METRIC_LONE,
+    "mu_fstat_coh": kernels.FSTAT_LONE,
+}
+
+
+def simulate(
+    setup: Setup,
+    frequency: float = 100.0,
+    coh_mismatch: float = 0.3,
+    semi_mismatch: float = 0.3,
+    trials: int = 10_000,
+    seed: int = 0,
+    *,
+    spindowns: int = 1,
+    f1dot: Range = DEFAULT_F1DOT,
+) -> "pd.DataFrame":
+    """Run the simulation of Wette (2015), Section III B 1, with one row for each trial.
+
+    Signals have the given `frequency` (Hz), and are uniform over the sky, in cos(iota), in psi
+    and in the range `f1dot` (Hz/s); higher spindowns are zero. The banks are A_n* lattices
+    with maximum metric mismatches `coh_mismatch` and `semi_mismatch`.
+
+    The columns are the signal (alpha, delta, cosi, psi, f, f1dot, ...) and its mismatches,
+    mu_metric* by the metric and mu_fstat* by the F-statistic:
+
+    - `_ni`: to the nearest semicoherent template (no interpolation);
+    - no suffix: to the coherent templates nearest to that one, averaged over segments;
+    - `_coh`: to the nearest template in the coherent bank of one random segment.
+
+    The `seed` fixes the result, whatever the number of threads.
+    """
+    import pandas as pd
+
+    trials = require_whole("trials", trials, 1, MAX_TRIALS_IN_MEMORY)
+    metrics = compute_metrics(setup, frequency, spindowns)
+    ranges = signal_ranges(frequency, [require_range("f1dot", f1dot)], spindowns)
+    simulation = Simulation(segment_records(setup), metrics, coh_mismatch, semi_mismatch, ranges)
+    return pd.DataFrame(simulation.run(seed, 0, trials), copy=False)
+
+
+def signal_ranges(
+    frequency: float, spindown_ranges: Sequence[Range], spindowns: int
+) -> list[Range]:
+    """Ranges of (f, f1dot, ...) at one frequency; spindowns without a range are zero."""
+    padded = [*spindown_ranges, *[(0.0, 0.0)] * MAX_SPINDOWNS]
+    return [(frequency, frequency), *padded[: int(spindowns)]]
+
+
+class Simulation:
+    """An endless, numbered sequence of trials for each seed, of which any stretch can be run.
+
+    Args:
+        segments: the result of `fstat.segment_records`.
+        metrics: of either family, from which the banks are built.
+        spin_ranges: (low, high) of the signals' frequency and of each spindown.
+    """
+
+    def __init__(
+        self,
+        segments: tuple[Array, Array],
+        metrics: MetricSet,
+        coh_mismatch: float,
+        semi_mismatch: float,
+        spin_ranges: Sequence[Range],
+    ) -> None:
+        if len(spin_ranges) != metrics.semicoherent.dimension - 2:
+            raise InputError("the metrics and the signals differ in their number of spindowns")
+        self._segments, self._orbits = segments
+        semi_mismatch = require_positive("semi_mismatch", semi_mismatch, MAX_MISMATCH)
+        coh_mismatch = require_positive("coh_mismatch", coh_mismatch, MAX_MISMATCH)
+        self._banks = np.concatenate(
+            [
+                template_banks([metrics.semicoherent], semi_mismatch),
+                template_banks(metrics.coherent, coh_mismatch),
+            ],
+            dtype=BANK,
+        )
+        # In the order of the kernel's rows of draws
+        angles = [(0, 2 * np.pi), (-1, 1), (-1, 1), (-np.pi / 4, np.pi / 4)]
+        self._ranges = np.array([*angles, (0, len(self._segments)), *spin_ranges], dtype=float)
+        self._spin_names = ["f", *(f"f{s}dot" for s in range(1, len(spin_ranges)))]
+
+    def run(self, seed: int, start: int, stop: int) -> Columns:
+        """Trials `start` to `stop` as one table."""
+        table: Columns = {}
+        filled = 0
+        for batch in self.batches(seed, start, stop):
+            for name, values in batch.items():
+                if name not in table:
+                    table[name] = np.empty(stop - start)
+                table[name][filled : filled + len(values)] = values
+            filled += len(batch["alpha"])
+        return table
+
+    def batches(self, seed: int, start: int, stop: int) -> Iterator[Columns]:
+        """Trials `start` to `stop`, a bounded number at a time."""
+        seed = require_whole("seed", seed, 0)
+        # Long enough to hide the interpreter's share, and a whole number of rounds for the threads
+        longest = kernels.BLOCK * int(np.clip(100 // len(self._segments), 1, 8))
+        threads = thread_count()
+        count = threads * -((start - stop) // (longest * threads))
+        size = WIDTH * -((start - stop) // (WIDTH * count))
+        return threaded_map(
+            lambda first: self._batch(seed, first, min(first + size, stop)),
+            range(start, stop, size),
+        )
+
+    def _batch(self, seed: int, start: int, stop: int) -> Columns:
+        # Trials share their lanes with the same neighbours wherever a batch is cut.
+        first, last = start - start % WIDTH, stop + -stop % WIDTH
+        generator = np.random.PCG64(seed).advance(first * len(self._ranges))
+        uniform = np.random.Generator(generator).random((last - first, len(self._ranges)))
+        low, high = self._ranges.T[:, :, None]
+        draws = np.multiply(uniform.T, high - low, order="C")
+        draws += low
+        results = np.zeros((len(_RESULT_ROWS), last - first))
+        tables = (self._orbits, empty_panels())
+        kernels.run_trials(
+            self._banks, self._segments, tables, draws, kernels.empty_state(), results
+        )
+
+        draws, results = (array[:, start - first : stop - first] for array in (draws, results))
+        return {
+            "alpha": draws[kernels.ALPHA],
+            "delta": np.arcsin(draws[kernels.SIN_DELTA]),
+            "cosi": draws[kernels.COS_IOTA],
+            "psi": draws[kernels.PSI],
+            **dict(zip(self._spin_names, draws[kernels.FREQUENCY :], strict=True)),
+            **{name: results[row] for name, row in _RESULT_ROWS.items()},
+        }

@@ -1,0 +1,42 @@
+"""Setups and random signals that the tests share."""
+
+import numpy as np
+
+from supersky import Setup
+from supersky.constants import DAY
+from supersky.setups import evenly_spaced_segments
+
+T0 = 1104105616
+
+
+def regular_setup(n_segments, segment_days, span_days=None, mid_time=T0, **options):
+    span = DAY * (span_days or n_segments * segment_days)
+    return Setup(evenly_spaced_segments(n_segments, segment_days * DAY, span, mid_time), **options)
+
+
+def irregular_setup(**options):
+    days = np.array([[0, 1.3], [1.3, 3.9], [9.25, 11], [30, 34.5], [52, 53.1]])
+    return Setup(T0 + np.round(days * DAY), **options)
+
+
+def random_signals(rng, count, frequency, spindowns=1):
+    """Rows (alpha, delta, f, f1dot, ...), cos(iota) and psi."""
+    sky = [rng.uniform(0, 2 * np.pi, count), np.arcsin(rng.uniform(-1, 1, count))]
+    spin = [rng.uniform(-1, 0, count) * size for size in (1e-9, 1e-18, 1e-26)[:spindowns]]
+    rows = np.column_stack([*sky, np.full(count, float(frequency)), *spin])
+    return rows, rng.uniform(-1, 1, count), rng.uniform(-np.pi / 4, np.pi / 4, count)
+
+
+def offset_templates(rng, metric, signals, mismatch):
+    """Templates in random directions from the signals, at the given metric mismatch."""
+    directions = rng.normal(size=signals.shape)
+    directions *= (np.sqrt(mismatch) / np.linalg.norm(directions, axis=1))[:, None]
+    reduced = metric.to_reduced(signals)
+    steps = np.roll(np.linalg.solve(metric.root, directions.T).T, 2, axis=1)
+    return metric.to_physical(reduced + steps, hemisphere=reduced[:, 0])
+
+
+def metric_difference(ours, theirs):
+    """The largest difference of elements, over the root of their diagonals."""
+    scale = np.sqrt(np.diag(theirs))
+    return np.abs((ours - theirs) / np.outer(scale, scale)).max()

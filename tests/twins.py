@@ -1,0 +1,116 @@
+"""Slow and obvious versions of the kernels, in plain float64."""
+
+import itertools
+from math import factorial
+
+import erfa
+import numpy as np
+
+from supersky.constants import DAY
+from supersky.detectors import SITES
+from supersky.ephemeris import barycentric_position, earth_orientation, sidereal_time
+from supersky.lattice import covering_radius, embedding
+from supersky.metrics.metric import sky_vectors
+
+
+def time_samples(start, end, nodes_a_day):
+    """Gauss-Legendre panels of 16 nodes, as seconds after the start, and weights that sum to 1."""
+    panels = int(np.ceil((end - start) / DAY * nodes_a_day / 16)) + 1
+    x, weights = np.polynomial.legendre.leggauss(16)
+    fraction = (np.arange(panels)[:, None] + (x + 1) / 2).ravel() / panels
+    return fraction * (end - start), np.tile(weights, panels) / (2 * panels)
+
+
+def site_position(name, gps):
+    angle, to_icrs = earth_orientation(gps)
+    return (to_icrs @ erfa.rz(-angle, np.eye(3))) @ SITES[name].position()
+
+
+def antenna_patterns(name, gps, alpha, delta):
+    turn = erfa.rz(-sidereal_time(gps), np.eye(3))
+    tensor = turn @ SITES[name].response_tensor() @ np.swapaxes(turn, 1, 2)
+    xi = np.array([np.sin(alpha), -np.cos(alpha), 0])
+    eta = np.cross(xi, sky_vectors(alpha, delta))
+    return tensor @ xi @ xi - tensor @ eta @ eta, 2 * tensor @ xi @ eta
+
+
+def projection_loss(weights, signal_patterns, template_patterns, cycles, cosi, psi):
+    """The mismatch from sampled antenna patterns (a, b) and the phase difference."""
+    a_plus = (1 + cosi**2) / 2
+    c_plus = a_plus * np.cos(2 * psi) + 1j * cosi * np.sin(2 * psi)
+    c_cross = a_plus * np.sin(2 * psi) - 1j * cosi * np.cos(2 * psi)
+    h = c_plus * signal_patterns[0] + c_cross * signal_patterns[1]
+    a, b = template_patterns
+    f_a, f_b = (weights @ (p * h * np.exp(2j * np.pi * cycles)) for p in (a, b))
+    aa, bb, ab = weights @ (a * a), weights @ (b * b), weights @ (a * b)
+    power = bb * abs(f_a) ** 2 + aa * abs(f_b) ** 2 - 2 * ab * (f_a * np.conj(f_b)).real
+    return 1 - power / (aa * bb - ab**2) / (weights @ abs(h) ** 2)
+
+
+def phase_cycles(point, tau):
+    """The exact phase, in extended precision because it runs to 1e10 cycles."""
+    tau = np.asarray(tau, np.longdouble)
+    return sum(f * tau ** (s + 1) / factorial(s + 1) for s, f in enumerate(point[2:]))
+
+
+def fstat_mismatch(setup, signals, templates, cosi, psi, nodes_a_day=400):
+    """`templates` is (rows, n), or (rows, N, n) for a different one in each segment."""
+    if templates.ndim == 2:
+        templates = np.repeat(templates[:, None], setup.n_segments, axis=1)
+    result = np.empty((len(signals), setup.n_segments))
+    for k, (start, end) in enumerate(setup.segments):
+        elapsed, time_weights = time_samples(start, end, nodes_a_day)
+        gps = start + elapsed
+        earth = barycentric_position("earth", gps, setup.ephemeris)
+        position = np.concatenate([earth + site_position(name, gps) for name in setup.detectors])
+        since = np.tile((gps - setup.ref_time).astype(np.longdouble), len(setup.detectors))
+        weights = np.outer(setup.weights, time_weights).ravel()
+        for row, points in enumerate(zip(signals, templates[:, k], strict=True)):
+            phases = [phase_cycles(p, since + position @ sky_vectors(*p[:2])) for p in points]
+            patterns = [
+                np.hstack([antenna_patterns(name, gps, *p[:2]) for name in setup.detectors])
+                for p in points
+            ]
+            cycles = ((phases[0] - phases[1]) % 1).astype(float)
+            result[row, k] = projection_loss(weights, *patterns, cycles, cosi[row], psi[row])
+    return result
+
+
+def nearest_lattice_points(metric, max_mismatch, reduced):
+    """Search every corner of the unit cube of Z^(n+1) around each point."""
+    n = metric.dimension
+    axes, root = embedding(n), metric.root * covering_radius(n) / np.sqrt(max_mismatch)
+    embedded = np.roll(reduced, -2, axis=1) @ root.T @ axes.T
+    corners = np.array(list(itertools.product([0, 1], repeat=n + 1)))
+    residuals = ((embedded % 1)[:, None] - corners) @ axes
+    best = residuals[np.arange(len(reduced)), np.argmin(np.sum(residuals**2, axis=2), axis=1)]
+    return reduced - np.roll(np.linalg.solve(root, best.T).T, 2, axis=1)
+
+
+def nearest_templates(metric, max_mismatch, points):
+    """The lattice points, and the same as physical templates in the points' hemispheres."""
+    lattice = nearest_lattice_points(metric, max_mismatch, metric.to_reduced(points))
+    hemisphere = sky_vectors(points[:, 0], points[:, 1]) @ metric.axes[2]
+    return lattice, metric.to_physical(lattice, hemisphere)
+
+
+def trials(setup, metrics, coh_mismatch, semi_mismatch, signals, cosi, psi, nodes_a_day=400):
+    """Steps (ii) to (v) of the paper for the given signals."""
+    semicoherent = metrics.semicoherent
+    lattice, semi_templates = nearest_templates(semicoherent, semi_mismatch, signals)
+    found = [nearest_templates(m, coh_mismatch, semi_templates) for m in metrics.coherent]
+    coh_templates = np.stack([template for _, template in found], axis=1)
+    by_metric = [
+        metric.mismatch(points - metric.to_reduced(signals))
+        for metric, (points, _) in zip(metrics.coherent, found, strict=True)
+    ]
+    fstat_ni, fstat = (
+        fstat_mismatch(setup, signals, templates, cosi, psi, nodes_a_day).mean(axis=1)
+        for templates in (semi_templates, coh_templates)
+    )
+    return {
+        "mu_metric_ni": semicoherent.mismatch(lattice - semicoherent.to_reduced(signals)),
+        "mu_fstat_ni": fstat_ni,
+        "mu_metric": np.mean(by_metric, axis=0),
+        "mu_fstat": fstat,
+    }
