@@ -17,7 +17,6 @@ def template_banks(metrics: Sequence[Metric], max_mismatch: float) -> Array:
     scale = covering_radius(n) / np.sqrt(max_mismatch)
     roots = scale * np.array([metric.root for metric in metrics])
     banks = np.zeros(len(metrics), kernels.BANK)
-    banks["dimension"] = n
     banks["side_by_side"] = metrics[0].side_by_side
     banks["axes"] = [metric.axes for metric in metrics]
     banks["offsets"][:, : n - 2] = [metric.offsets for metric in metrics]
@@ -40,6 +39,7 @@ def nearest_templates(metric: Metric, max_mismatch: float, points: Array) -> tup
     """The nearest template to each row (alpha, delta, f, ...), and its metric mismatch."""
     columns = as_columns(cartesian_points(points))
     mismatch = np.empty((1, columns.shape[1]))
-    kernels.nearest_templates(template_banks([metric], max_mismatch), columns, mismatch)
+    spins = tuple(range(metric.dimension - 2))
+    kernels.nearest_templates(spins, template_banks([metric], max_mismatch), columns, mismatch)
     templates = columns.T[: len(points)]
     return np.hstack([sky_angles(templates[:, :3]), templates[:, 3:]]), mismatch[0, : len(points)]

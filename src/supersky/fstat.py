@@ -9,6 +9,7 @@ from supersky.errors import InputError
 from supersky.kernels import quadrature
 from supersky.kernels.columns import as_columns
 from supersky.kernels.fstat import mismatch_table
+from supersky.kernels.rules import node_bounds
 from supersky.metrics.metric import checked_rows
 from supersky.metrics.phase_metric import quadrature_orders
 from supersky.motion import (
@@ -55,6 +56,7 @@ def fstat_mismatch(
     n_rows = counts.pop()
     table = np.hstack([np.broadcast_to(part, (n_rows, part.shape[1])) for part in parts])
     split = table.shape[1] - parts[-1].shape[1]
+    spins = tuple(range(signal_rows.shape[1] - 2))
     segments, orbits = segment_records(setup)
     mismatch = np.empty((n_rows, setup.n_segments))
 
@@ -63,7 +65,7 @@ def fstat_mismatch(
         columns = as_columns(rows)
         block = np.empty((len(segments), columns.shape[1]))
         tables = (orbits, quadrature.empty_panels())
-        mismatch_table(segments, tables, columns[:split], columns[split:], block)
+        mismatch_table(spins, segments, tables, columns[:split], columns[split:], block)
         mismatch[first : first + len(rows)] = block.T[: len(rows)]
 
     for _ in threaded_map(compute, range(0, n_rows, _ROWS_A_TASK)):
@@ -94,7 +96,7 @@ def segment_records(setup: Setup) -> tuple[Array, Array]:
     records["site_reach"][:, 1] = np.linalg.norm(turning[..., 2], axis=-1).max(axis=1)
     # |dT_k / dx| <= k^2
     records["orbit_rate"] = np.arange(3, motion.orbit.shape[1]) ** 2 @ np.abs(motion.orbit[:, 3:])
-    records["node_bounds"] = quadrature.node_bounds(motion.rotation)
+    records["node_bounds"] = node_bounds(motion.rotation)
     # By parts, a phase that always turns faster than w leaves an amplitude of peak / w. The
     # margin of 12 daily harmonics keeps w clear of the antenna patterns' own frequencies.
     slowest = peak / np.sqrt(_NEGLIGIBLE_MATCH) + 12 * motion.rotation

@@ -149,9 +149,8 @@ class Simulation:
         draws += low
         results = np.zeros((len(_RESULT_ROWS), last - first))
         tables = (self._orbits, empty_panels())
-        kernels.run_trials(
-            self._banks, self._segments, tables, draws, kernels.empty_state(), results
-        )
+        spins, state = tuple(range(len(self._spin_names))), kernels.empty_state()
+        kernels.run_trials(spins, self._banks, self._segments, tables, draws, state, results)
 
         draws, results = (array[:, start - first : stop - first] for array in (draws, results))
         return {

@@ -12,6 +12,7 @@ from supersky.kernels.simd import (
     WIDTH,
     Lanes,
     Record,
+    Spins,
     Stack,
     double,
     nearest_integer,
@@ -28,7 +29,6 @@ POINT_SIZE = MAX_SPIN + 3
 
 BANK = np.dtype(
     [
-        ("dimension", "i8"),
         ("side_by_side", "i8"),
         ("has_doppler", "i8"),
         ("axes", "f8", (3, 3)),
@@ -58,8 +58,8 @@ def _spin_mixing(bank: Record, point: Stack) -> tuple[Lanes, Lanes, Lanes, Lanes
     )
 
 
-@subroutine
-def to_reduced(bank: Record, point: Stack, reduced: Stack) -> Lanes:
+@inlined
+def _to_reduced(spins: Spins, bank: Record, point: Stack, reduced: Stack) -> Lanes:
     """Fill `reduced`, and return the hemisphere as +1 or -1."""
     hemisphere = where(along(bank.axes, 2, point) < 0.0, -1.0, double(1.0))
     n_a = along(bank.axes, 0, point)
@@ -70,13 +70,15 @@ def to_reduced(bank: Record, point: Stack, reduced: Stack) -> Lanes:
         reduced[2] = a * point[3] + b * point[4]
         reduced[3] = c * point[3] + d * point[4]
     else:
-        for s in range(bank.dimension - 2):
+        for s in range(len(spins)):
             reduced[2 + s] = point[3 + s] + along(bank.offsets, s, point)
     return hemisphere
 
 
 @inlined
-def _to_physical(bank: Record, reduced: Stack, hemisphere: Lanes, point: Stack) -> None:
+def _to_physical(
+    spins: Spins, bank: Record, reduced: Stack, hemisphere: Lanes, point: Stack
+) -> None:
     n_a = hemisphere * reduced[0] - 1.0 if bank.side_by_side else reduced[0]
     n_b = reduced[1]
     radius_squared = n_a * n_a + n_b * n_b
@@ -92,7 +94,7 @@ def _to_physical(bank: Record, reduced: Stack, hemisphere: Lanes, point: Stack) 
         point[3] = (d * reduced[2] - b * reduced[3]) / determinant
         point[4] = (a * reduced[3] - c * reduced[2]) / determinant
     else:
-        for s in range(bank.dimension - 2):
+        for s in range(len(spins)):
             point[3 + s] = reduced[2 + s] - along(bank.offsets, s, point)
 
 
@@ -131,25 +133,27 @@ def _reduce_to_voronoi_cell(y: Stack, size: int) -> None:
 
 
 @subroutine
-def nearest_template(bank: Record, point: Stack, signal: Stack, template: Stack) -> Lanes:
+def nearest_template(
+    spins: Spins, bank: Record, point: Stack, signal: Stack, template: Stack
+) -> Lanes:
     """Fill `template` with the one nearest to `point`; return its metric mismatch to `signal`.
 
     The template keeps the point's hemisphere. If it lies outside the disc it moves to the rim,
     but the metric mismatch is still that of the lattice point.
     """
-    n = bank.dimension
+    n = len(spins) + 2
     reduced, offset = stack(MAX_DIMENSION, np.float64), stack(MAX_DIMENSION, np.float64)
     y = stack(_EMBEDDED, np.float64)
-    hemisphere = to_reduced(bank, point, reduced)
+    hemisphere = _to_reduced(spins, bank, point, reduced)
     for i in range(n + 1):
         y[i] = _row_times(bank.to_lattice, i, reduced, n)
     _reduce_to_voronoi_cell(y, n + 1)
-    to_reduced(bank, signal, offset)
+    _to_reduced(spins, bank, signal, offset)
     for i in range(n):
         step = _row_times(bank.from_lattice, i, y, n + 1)
         offset[i] = (offset[i] - reduced[i]) + step
         reduced[i] -= step
-    _to_physical(bank, reduced, hemisphere, template)
+    _to_physical(spins, bank, reduced, hemisphere, template)
 
     distance_squared = double(0.0)
     for i in range(n + 1):
@@ -159,10 +163,12 @@ def nearest_template(bank: Record, point: Stack, signal: Stack, template: Stack)
 
 
 @kernel
-def nearest_templates(banks: np.ndarray, points: np.ndarray, mismatch: np.ndarray) -> None:
+def nearest_templates(
+    spins: Spins, banks: np.ndarray, points: np.ndarray, mismatch: np.ndarray
+) -> None:
     """Replace each column of `points` by its nearest template in the first bank."""
     point, template = stack(POINT_SIZE, np.float64), stack(POINT_SIZE, np.float64)
     for column in range(0, points.shape[1], WIDTH):
         load_rows(points, 0, len(points), column, point)
-        store(mismatch, (0, column), nearest_template(banks[0], point, point, template))
+        store(mismatch, (0, column), nearest_template(spins, banks[0], point, point, template))
         store_rows(points, 0, len(points), column, template)

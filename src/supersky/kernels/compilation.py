@@ -17,6 +17,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from supersky.kernels.simd import Spins
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they can do without reference counts (_nrt) and their atomics.
@@ -35,15 +37,17 @@ def subroutine(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """An entry point from Python. It releases the interpreter, so threads can run it at once."""
+    """An entry point from Python, with `Spins` as its first argument. Threads can run it at once."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled: set[Spins] = set()
 
     @wraps(function)
-    def run(*arguments: Any) -> Any:
+    def run(spins: Spins, *arrays: Any) -> Any:
         with _COMPILING:
-            if not dispatcher.signatures:
-                _compile(dispatcher, tuple(map(numba.typeof, arguments)))
-        return dispatcher(*arguments)
+            if spins not in compiled:
+                _compile(dispatcher, tuple(map(numba.typeof, (spins, *arrays))))
+                compiled.add(spins)
+        return dispatcher(spins, *arrays)
 
     run.dispatcher = dispatcher  # type: ignore[attr-defined]
     return cast(Function, run)

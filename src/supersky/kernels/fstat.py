@@ -13,11 +13,13 @@ import numpy as np
 from supersky.kernels.banks import POINT_SIZE, along
 from supersky.kernels.columns import load_rows
 from supersky.kernels.compilation import inlined, kernel, subroutine
-from supersky.kernels.quadrature import ORDERS, PHASE_TERMS, nodes_needed, panel_for, rule_for
+from supersky.kernels.quadrature import PHASE_TERMS, nodes_needed, panel_for, rule_for
+from supersky.kernels.rules import MAX_ORDER, ORDERS
 from supersky.kernels.simd import (
     WIDTH,
     Lanes,
     Record,
+    Spins,
     Stack,
     double,
     largest,
@@ -83,8 +85,8 @@ def _antenna_patterns(segment: Record, point: Stack) -> tuple[Five, Five]:
     return _whitened(segment.whitening, plus), _whitened(segment.whitening, cross)
 
 
-@subroutine
-def phase_terms(segment: Record, point: Stack, n_spin: int, terms: Stack) -> None:
+@inlined
+def phase_terms(n_spin: int, segment: Record, point: Stack, terms: Stack) -> None:
     """The phase sum_s f^(s) tau^(s+1) / (s+1)! in cycles, tau = t - t0 + r . n, as terms.
 
     Left out is f1dot q^2 / 2, where q is the delay beyond uniform motion. For a week-long
@@ -127,40 +129,45 @@ def _integrate_panel(
     amplitude: tuple[Five, Five],
     sums: tuple[Five, Five],
 ) -> tuple[Five, Five]:
-    """Add the panel's share of <q_k h e^(i dphi)> to `sums`. This is the hot loop."""
-    real, imaginary = sums
+    """Add the panel's share of <q_k h e^(i dphi)> to `sums`. These are the hot loops.
+
+    As one loop, each node would be a chain of dependent operations too long for the processor
+    to overlap with the next, and would need more registers than there are.
+    """
+    cosines, sines = stack(MAX_ORDER, np.float32), stack(MAX_ORDER, np.float32)
     for node in range(order):
         cycles = phase[0] * rows[5, node]
-        for j in range(1, 4 * n_spin, 4):
+        for j in range(1, 1 + 4 * n_spin):
             cycles += phase[j] * rows[5 + j, node]
-            cycles += phase[j + 1] * rows[6 + j, node]
-            cycles += phase[j + 2] * rows[7 + j, node]
-            cycles += phase[j + 3] * rows[8 + j, node]
-        sin, cos = sin_cos(cycles, FAST)
+        cosines[node] = cycles
+    for node in range(order):
+        sines[node], cosines[node] = sin_cos(cosines[node], FAST)
+    real, imaginary = sums
+    for node in range(order):
         q = (rows[0, node], rows[1, node], rows[2, node], rows[3, node], rows[4, node])
         h_real, h_imaginary = _dot(amplitude[0], q), _dot(amplitude[1], q)
-        real = _plus_scaled(real, h_real * cos - h_imaginary * sin, q)
-        imaginary = _plus_scaled(imaginary, h_real * sin + h_imaginary * cos, q)
+        real = _plus_scaled(real, h_real * cosines[node] - h_imaginary * sines[node], q)
+        imaginary = _plus_scaled(imaginary, h_real * sines[node] + h_imaginary * cosines[node], q)
     return real, imaginary
 
 
 @subroutine
 def template_mismatch(
+    spins: Spins,
     segment: Record,
     tables: tuple[np.ndarray, np.ndarray],
-    n_spin: int,
     signal_terms: Stack,
     amplitude: tuple[Five, Five],
     template: Stack,
 ) -> Lanes:
     """mu in [0, 1] between a template and the signal with these phase terms and amplitude."""
-    orbits, panels = tables
+    n_spin, (orbits, panels) = len(spins), tables
     template_terms, phase = stack(PHASE_TERMS, np.float64), stack(PHASE_TERMS, np.float32)
-    phase_terms(segment, template, n_spin, template_terms)
+    phase_terms(n_spin, segment, template, template_terms)
     for j in range(1 + 4 * n_spin):
         phase[j] = single(signal_terms[j] - template_terms[j])
 
-    nodes = nodes_needed(segment, phase, n_spin)
+    nodes = nodes_needed(n_spin, segment, phase)
     most_nodes = largest(nodes)
     if most_nodes == 0:
         return double(1.0)
@@ -196,6 +203,7 @@ def set_amplitudes(signal: Stack, cos_iota: Lanes, psi: Lanes) -> None:
 
 @kernel
 def mismatch_table(
+    spins: Spins,
     segments: np.ndarray,
     tables: tuple[np.ndarray, np.ndarray],
     signals: np.ndarray,
@@ -203,7 +211,7 @@ def mismatch_table(
     mismatch: np.ndarray,
 ) -> None:
     """Fill `mismatch` (N, columns) for columns of templates and of signals with cos iota, psi."""
-    n_spin = len(templates) - 3
+    n_spin = len(spins)
     signal, template = stack(SIGNAL_SIZE, np.float64), stack(POINT_SIZE, np.float64)
     signal_terms = stack(PHASE_TERMS, np.float64)
     for index in range(len(segments)):
@@ -213,7 +221,7 @@ def mismatch_table(
             load_rows(templates, 0, 3 + n_spin, column, template)
             cos_iota, psi = load(signals, (3 + n_spin, column)), load(signals, (4 + n_spin, column))
             set_amplitudes(signal, cos_iota, psi)
-            phase_terms(segment, signal, n_spin, signal_terms)
+            phase_terms(n_spin, segment, signal, signal_terms)
             amplitude = signal_amplitude(segment, signal)
-            value = template_mismatch(segment, tables, n_spin, signal_terms, amplitude, template)
+            value = template_mismatch(spins, segment, tables, signal_terms, amplitude, template)
             store(mismatch, (index, column), value)

@@ -1,4 +1,4 @@
-"""Gauss-Legendre panels over a segment, and how many nodes a phase difference needs.
+"""Quadrature panels over a segment, and how many nodes a phase difference needs.
 
 Time is x in [-1, 1]. The detector is at path . (1, x, x^2) + rho(x), where rho holds the rest
 of the orbit and the site's rotation. A phase is a sum of `phase terms` times the functions
@@ -9,10 +9,10 @@ Antenna patterns are sums of five functions q_k(x) that are orthonormal over the
 """
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from supersky.kernels.banks import MAX_SPIN
 from supersky.kernels.compilation import inlined, subroutine
+from supersky.kernels.rules import ELLIPSES, MAX_ORDER, NODES, ORDERS, ROOT_WEIGHTS, RULE_FOR
 from supersky.kernels.simd import (
     WIDTH,
     Lanes,
@@ -30,7 +30,6 @@ from supersky.kernels.trigonometry import PRECISE, sin_cos
 
 MAX_DETECTORS = 5
 PHASE_TERMS = 1 + 4 * MAX_SPIN
-ELLIPSES = 5
 
 SEGMENT = np.dtype(
     [
@@ -46,19 +45,11 @@ SEGMENT = np.dtype(
         ("whitening", "f4", (5, 5)),  # triangular: polarisation tensor -> coefficients of q_k
         ("site_reach", "f4", (2,)),  # bounds the daily swing of rho, in the xy plane and in z
         ("orbit_rate", "f4", (3,)),  # bounds |d rho / dx| of the orbit
-        ("node_bounds", "f4", (ELLIPSES, 3)),  # see `node_bounds`
+        ("node_bounds", "f4", (ELLIPSES, 3)),  # see `rules.node_bounds`
         ("negligible_rate", "f4"),  # a phase that never turns slower leaves no signal (cycles)
     ],
     align=True,
 )
-
-ORDERS = np.array([*range(4, 32, 2), *range(32, 64, 4), *range(64, 129, 8)])
-MAX_ORDER = 128
-_RULE_FOR = np.searchsorted(ORDERS, np.arange(MAX_ORDER + 1))
-_NODES, _ROOT_WEIGHTS = np.zeros((2, len(ORDERS), MAX_ORDER))
-for _rule, _order in enumerate(ORDERS):
-    _NODES[_rule, :_order], _weights = leggauss(_order)
-    _ROOT_WEIGHTS[_rule, :_order] = np.sqrt(_weights / 2)
 
 # Rows: five of sqrt(weight) q_k, then the phase functions. The padding spreads them in L1 cache.
 PANEL = np.dtype([("key", "i8"), ("rows", "f4", (5 + PHASE_TERMS, MAX_ORDER + WIDTH))], align=True)
@@ -66,8 +57,6 @@ _CACHED_PANELS = 128
 
 # A phase that needs more nodes turns a million times: the signal counts as lost.
 _MOST_NODES = 2.0**22
-# ln(1 / bound on the error). The error in a mismatch is then a few times 1e-6.
-_LOG_ACCURACY = 10.0
 
 
 def empty_panels() -> np.ndarray:
@@ -77,22 +66,8 @@ def empty_panels() -> np.ndarray:
     return panels
 
 
-def node_bounds(rotation: np.ndarray) -> np.ndarray:
-    """Rows (a, b, c), for each of which a + b * swing + c * rate nodes suffice: (N, ELLIPSES, 3).
-
-    The error of n nodes is about M exp(-2 n eta), where M bounds the integrand on the Bernstein
-    ellipse of height y = sinh(eta). Antenna patterns give M the factor exp(4 rotation y), a
-    daily phase swing exp(2 pi swing sinh(rotation y)), and a slow phase exp(2 pi rate y).
-    """
-    height = np.array([8.0, 4.0, 2.2, 1.1, 0.3]) / rotation[:, None]
-    height = np.minimum(height, [1.5, 1.0, 0.7, 0.4, 0.1])
-    angle = rotation[:, None] * height
-    log_bound = [_LOG_ACCURACY + 4 * angle, 2 * np.pi * np.sinh(angle), 2 * np.pi * height]
-    return np.stack(log_bound, axis=-1) / (2 * np.arcsinh(height))[..., None]
-
-
 @inlined
-def nodes_needed(segment: Record, phase: Stack, n_spin: int) -> Lanes:
+def nodes_needed(n_spin: int, segment: Record, phase: Stack) -> Lanes:
     """Nodes for each lane's phase terms; 0 where no signal is left to integrate."""
     bending = single(0.0)  # bounds the slow phase rate, apart from its constant part
     x, y, z = single(0.0), single(0.0), single(0.0)
@@ -118,7 +93,7 @@ def nodes_needed(segment: Record, phase: Stack, n_spin: int) -> Lanes:
 def rule_for(nodes: float) -> tuple[int, int]:
     """(index into ORDERS, number of equal panels) with at least that many nodes."""
     if nodes < MAX_ORDER:
-        return _RULE_FOR[int(nodes) + 1], 1
+        return RULE_FOR[int(nodes) + 1], 1
     # Each panel needs its own margin beyond the sampling limit.
     return len(ORDERS) - 1, int(1.2 * nodes / MAX_ORDER) + 1
 
@@ -144,10 +119,10 @@ def _tabulate(
     detector, position = divmod(number, count)
     site, response = segment.site, segment.response
     for first in range(0, ORDERS[rule], WIDTH):
-        x = (load(_NODES, (rule, first)) + (2 * position + 1)) * (1.0 / count) - 1.0
+        x = (load(NODES, (rule, first)) + (2 * position + 1)) * (1.0 / count) - 1.0
         sin, cos = sin_cos(x * (segment.rotation / (2 * np.pi)), PRECISE)
         sin_2, cos_2 = 2.0 * sin * cos, cos * cos - sin * sin
-        root_weight = load(_ROOT_WEIGHTS, (rule, first)) * (1.0 / np.sqrt(count))
+        root_weight = load(ROOT_WEIGHTS, (rule, first)) * (1.0 / np.sqrt(count))
         for k in range(5):
             q = response[detector, 1, k] * cos + response[detector, 2, k] * sin
             q += response[detector, 3, k] * cos_2 + response[detector, 4, k] * sin_2

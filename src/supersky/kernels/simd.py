@@ -21,6 +21,9 @@ WIDTH = 16
 Lanes: TypeAlias = Any
 Stack: TypeAlias = Any  # what `stack` returns
 Record: TypeAlias = Any  # one element of a structured array
+# A tuple with one item for the frequency and each spindown. Its length is part of its type, so
+# each number of spindowns gets its own code, with the loops over dimensions unrolled.
+Spins: TypeAlias = tuple[int, ...]
 _Node: TypeAlias = Any  # numba types, and LLVM builders and values
 
 

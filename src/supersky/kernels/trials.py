@@ -13,7 +13,7 @@ from supersky.kernels.fstat import (
     template_mismatch,
 )
 from supersky.kernels.quadrature import PHASE_TERMS
-from supersky.kernels.simd import WIDTH, Lanes, Stack, load, sqrt, stack, store
+from supersky.kernels.simd import WIDTH, Lanes, Spins, Stack, load, sqrt, stack, store
 from supersky.kernels.trigonometry import PRECISE, sin_cos
 
 # Rows of the draws, and of the results
@@ -49,6 +49,7 @@ def _drawn_signal(draws: np.ndarray, column: int, n_spin: int, signal: Stack) ->
 
 @kernel
 def run_trials(
+    spins: Spins,
     banks: np.ndarray,
     segments: np.ndarray,
     tables: tuple[np.ndarray, np.ndarray],
@@ -61,7 +62,7 @@ def run_trials(
     `banks` holds the semicoherent bank and then one for each segment. Each group of WIDTH
     trials also looks its signals up directly in the bank of one segment, the lone segment.
     """
-    n_spin, share = banks[0].dimension - 2, 1.0 / len(segments)
+    n_spin, share = len(spins), 1.0 / len(segments)
     signal, signal_terms = stack(SIGNAL_SIZE, np.float64), stack(PHASE_TERMS, np.float64)
     semicoherent, coherent = stack(POINT_SIZE, np.float64), stack(POINT_SIZE, np.float64)
     for start in range(0, draws.shape[1], BLOCK):
@@ -70,7 +71,10 @@ def run_trials(
             row = (column - start) // WIDTH * _STATE_SIZE
             _drawn_signal(draws, column, n_spin, signal)
             _add(
-                results, METRIC_NI, column, nearest_template(banks[0], signal, signal, semicoherent)
+                results,
+                METRIC_NI,
+                column,
+                nearest_template(spins, banks[0], signal, signal, semicoherent),
             )
             store_rows(state, row, SIGNAL_SIZE, 0, signal)
             store_rows(state, row + SIGNAL_SIZE, POINT_SIZE, 0, semicoherent)
@@ -81,14 +85,14 @@ def run_trials(
                 row = (column - start) // WIDTH * _STATE_SIZE
                 load_rows(state, row, SIGNAL_SIZE, 0, signal)
                 load_rows(state, row + SIGNAL_SIZE, POINT_SIZE, 0, semicoherent)
-                phase_terms(segment, signal, n_spin, signal_terms)
-                seen = (segment, tables, n_spin, signal_terms, signal_amplitude(segment, signal))
+                phase_terms(n_spin, segment, signal, signal_terms)
+                seen = (spins, segment, tables, signal_terms, signal_amplitude(segment, signal))
 
-                metric = nearest_template(bank, semicoherent, signal, coherent)
+                metric = nearest_template(spins, bank, semicoherent, signal, coherent)
                 _add(results, METRIC, column, share * metric)
                 _add(results, FSTAT_NI, column, share * template_mismatch(*seen, semicoherent))
                 _add(results, FSTAT, column, share * template_mismatch(*seen, coherent))
                 if int(draws[LONE_SEGMENT, column]) == index:
-                    metric = nearest_template(bank, signal, signal, coherent)
+                    metric = nearest_template(spins, bank, signal, signal, coherent)
                     _add(results, METRIC_LONE, column, metric)
                     _add(results, FSTAT_LONE, column, template_mismatch(*seen, coherent))
