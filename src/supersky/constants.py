@@ -1,10 +1,12 @@
-"""Physical constants in SI units, the limits on input, and the array type."""
+"""Physical constants in SI units, the limits on input, and shared types."""
 
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Case = tuple[float, float, float]  # frequency, and the coherent and semicoherent maximum mismatch
+Range = tuple[float, float]  # low, high
 
 DAY = 86400.0
 YEAR = 365.25 * DAY

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message is one line that names the cause."""
 
 
+class SetupWarning(UserWarning):
+    """A setup that can be computed, but whose results need care."""
+
+
 def require_positive(name: str, value: object, most: float = math.inf) -> float:
     """Return `value` as a float in (0, most]."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:

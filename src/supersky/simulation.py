@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from supersky.banks import template_banks
-from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Array
+from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Array, Range
 from supersky.errors import InputError, require_positive, require_range, require_whole
 from supersky.fstat import segment_records
 from supersky.kernels import trials as kernels
@@ -21,7 +21,6 @@ from supersky.threads import thread_count, threaded_map
 if TYPE_CHECKING:
     import pandas as pd
 
-Range = tuple[float, float]
 Columns = dict[str, Array]
 
 DEFAULT_F1DOT = (-1e-9, 0.0)

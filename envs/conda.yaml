@@ -1,0 +1,16 @@
+# The environment of the jobs under `--sdm conda`. A test keeps it in step with requirements.txt.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - astropy-base=8.0.3
+  - jplephem=2.24
+  - matplotlib-base=3.11.2
+  - numba=0.68.1
+  - numpy=2.4.6
+  - pandas=3.1.2
+  - pyarrow=26.0.1
+  - pyerfa=2.0.1.5
+  - pyyaml=6.0.5
+  - scipy=1.17.1

@@ -1,0 +1,75 @@
+"""The checked config, and what all rules share. A rule only wires files to a module of jobs."""
+
+import re
+import sys
+from pathlib import Path
+
+# In a checkout the package need not be installed.
+sys.path.insert(0, str(Path(workflow.basedir, "src")))
+
+from snakemake.settings.types import DeploymentMethod
+
+from supersky.errors import InputError
+from supersky.figures.catalogue import FIGURES
+from supersky.workflow.campaign import FAMILIES, GEOMETRY, Campaign
+from supersky.workflow.config import load_config
+from supersky.workflow.environment import export_job_environment, records_marker
+
+try:
+    checked = load_config(Path(workflow.basedir, "config.yaml"), config)
+    campaign = Campaign(checked)
+except InputError as error:
+    print(f"supersky: {error}", file=sys.stderr)
+    sys.exit(2)
+config.clear()
+config.update(checked)
+
+export_job_environment(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
+
+RESULTS = f"results/{config['run']}"
+RECORDS = records_marker()
+ENVIRONMENT = "../envs/conda.yaml"
+
+# Snakemake limits the threads of BLAS, but not those of numba.
+JOB = (
+    'NUMBA_NUM_THREADS={threads} "$SUPERSKY_PYTHON" -m supersky.jobs {params.job:q}'
+    " --input {input:q} --output {output:q} > {log:q} 2>&1"
+)
+
+METRIC_FILES = expand(RESULTS + "/metrics/{setup}.json", setup=campaign.setups)
+SUMMARY_FILES = expand(RESULTS + "/summaries/{setup}.npz", setup=campaign.setups)
+
+
+def tables(*names, caption="table"):
+    """Each table, marked for the report, and the header beside it."""
+    paths = [f"{RESULTS}/tables/{name}" for name in names]
+    text = f"captions/{caption}.rst"
+    marked = [report(f"{path}.csv", caption=text, category="Tables") for path in paths]
+    return marked + [f"{path}.json" for path in paths]
+
+
+def figure_tables(*numbers):
+    return tables(*(FIGURES[number - 1] for number in numbers))
+
+
+def paths(outputs):
+    """The names of marked outputs, for use as inputs."""
+    return [str(output) for output in outputs]
+
+
+def one_of(names):
+    """A wildcard constraint that matches exactly these names."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+SCORECARD_PAGES = multiext(RESULTS + "/tables/scorecard", ".md", ".html")
+TABLE_FILES = paths(
+    tables("underestimation", "range_readings", "scorecard", *FIGURES) + list(SCORECARD_PAGES)
+)
+FIGURE_FILES = expand(RESULTS + "/figures/{name}.{kind}", name=FIGURES, kind=["png", "pdf"])
+
+
+wildcard_constraints:
+    setup=one_of(campaign.setups),
+    figure=one_of(FIGURES),
+    chunk=r"\d+",

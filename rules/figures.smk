@@ -1,0 +1,40 @@
+"""Figures, each drawn from the table of its name, and the copy of a run that git tracks."""
+
+
+rule figure:
+    """Draw one figure."""
+    input:
+        multiext(RESULTS + "/tables/{figure}", ".csv", ".json"),
+    output:
+        report(RESULTS + "/figures/{figure}.png", caption="captions/figure.rst", category="Figures", labels={"figure": "{figure}"}),
+        RESULTS + "/figures/{figure}.pdf",
+    log:
+        RESULTS + "/logs/figure/{figure}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=700,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.figure_job(wildcards.figure),
+    shell:
+        JOB
+
+
+rule publish:
+    """Replace results/published/. It is no output, so no other rule can depend on it."""
+    input:
+        FIGURE_FILES,
+        TABLE_FILES,
+    log:
+        RESULTS + "/logs/publish.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=200,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.job("publish", *config),
+    shell:
+        JOB

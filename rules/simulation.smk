@@ -1,0 +1,107 @@
+"""From each setup to its metrics, its trials and their histograms."""
+
+CHUNKED = [family for family in FAMILIES if campaign.chunks(family) > 1]
+
+
+rule metrics:
+    """Compute the metrics of one setup."""
+    input:
+        RECORDS,
+    output:
+        RESULTS + "/metrics/{setup}.json",
+    log:
+        RESULTS + "/logs/metrics/{setup}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.metrics_job(wildcards.setup),
+    shell:
+        JOB
+
+
+rule simulate:
+    """Run all trials of one setup with one family of metrics."""
+    input:
+        RESULTS + "/metrics/{setup}.json",
+    output:
+        RESULTS + "/mismatch/{setup}.{family}.parquet",
+    log:
+        RESULTS + "/logs/simulate/{setup}.{family}.log",
+    wildcard_constraints:
+        family=one_of(sorted(set(FAMILIES) - set(CHUNKED))),
+    threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=lambda wildcards: campaign.minutes(wildcards.setup, wildcards.family),
+    params:
+        job=lambda wildcards: campaign.simulation_job(wildcards.setup, wildcards.family),
+    shell:
+        JOB
+
+
+rule simulate_chunk:
+    """Run one stretch of the trials, where there are more than `trials_per_job`."""
+    input:
+        RESULTS + "/metrics/{setup}.json",
+    output:
+        temp(RESULTS + "/chunks/{setup}.{family}.{chunk}.parquet"),
+    log:
+        RESULTS + "/logs/simulate/{setup}.{family}.{chunk}.log",
+    wildcard_constraints:
+        family=one_of(CHUNKED),
+    threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=lambda wildcards: campaign.minutes(wildcards.setup, wildcards.family),
+    params:
+        job=lambda wildcards: campaign.simulation_job(wildcards.setup, wildcards.family, int(wildcards.chunk)),
+    shell:
+        JOB
+
+
+rule join_chunks:
+    """Write the table that a single job would have written."""
+    input:
+        lambda wildcards: expand(RESULTS + "/chunks/{setup}.{family}.{chunk}.parquet", chunk=range(campaign.chunks(wildcards.family)), **wildcards),
+    output:
+        RESULTS + "/mismatch/{setup}.{family}.parquet",
+    log:
+        RESULTS + "/logs/join_chunks/{setup}.{family}.log",
+    wildcard_constraints:
+        family=one_of(CHUNKED),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=campaign.reading_minutes(),
+    params:
+        job=lambda wildcards: campaign.join_job(wildcards.setup, wildcards.family),
+    shell:
+        JOB
+
+
+rule summarise:
+    """Reduce the trials of one setup to histograms."""
+    input:
+        RESULTS + "/metrics/{setup}.json",
+        expand(RESULTS + "/mismatch/{setup}.{family}.parquet", family=FAMILIES, allow_missing=True),
+    output:
+        RESULTS + "/summaries/{setup}.npz",
+    log:
+        RESULTS + "/logs/summarise/{setup}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=campaign.reading_minutes(),
+    params:
+        job=lambda wildcards: campaign.job("summarise"),
+    shell:
+        JOB

@@ -1,0 +1,159 @@
+"""The numbers behind each figure, Table II and the scorecard."""
+
+
+rule underestimation:
+    """Table II, and its entries beside the paper's."""
+    input:
+        SUMMARY_FILES,
+    output:
+        tables("underestimation", caption="underestimation"),
+        tables("table2_comparison"),
+    log:
+        RESULTS + "/logs/underestimation.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.pooled_job("underestimation"),
+    shell:
+        JOB
+
+
+rule relative_errors:
+    """Percentiles of the relative error, for both families."""
+    input:
+        SUMMARY_FILES,
+        paths(figure_tables(12)),
+    output:
+        figure_tables(3, 4, 5, 6, 7, 11),
+        tables("range_readings"),
+    log:
+        RESULTS + "/logs/relative_errors.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.pooled_job("relative_errors"),
+    shell:
+        JOB
+
+
+rule distributions:
+    """Sky maps of under-estimation, and histograms of the mismatch."""
+    input:
+        SUMMARY_FILES,
+        METRIC_FILES,
+    output:
+        figure_tables(8, 9, 10),
+    log:
+        RESULTS + "/logs/distributions.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.pooled_job("distributions"),
+    shell:
+        JOB
+
+
+rule refinement:
+    """Refinement and orientation of each setup."""
+    input:
+        METRIC_FILES,
+    output:
+        figure_tables(12),
+    log:
+        RESULTS + "/logs/refinement.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.job("refinement", "setups", *GEOMETRY),
+    shell:
+        JOB
+
+
+rule template_counts:
+    """Templates by the supersky metric and by its two rivals."""
+    input:
+        METRIC_FILES,
+    output:
+        figure_tables(13),
+    log:
+        RESULTS + "/logs/template_counts.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.job("template_counts", "template_counts", "setups", *GEOMETRY),
+    shell:
+        JOB
+
+
+rule ellipsoids:
+    """The metrics of the five-segment example."""
+    input:
+        RECORDS,
+    output:
+        figure_tables(2),
+    log:
+        RESULTS + "/logs/ellipsoids.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.job("ellipsoids", *GEOMETRY),
+    shell:
+        JOB
+
+
+rule example_trial:
+    """The templates of the first trial of a small setup."""
+    input:
+        f"{RESULTS}/metrics/{campaign.example_setup}.json",
+    output:
+        figure_tables(1),
+    log:
+        RESULTS + "/logs/example_trial.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=600,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.example_job(),
+    shell:
+        JOB
+
+
+rule scorecard:
+    """Our value and a verdict for each of the paper's claims."""
+    input:
+        paths(figure_tables(3, 4, 5, 6, 7, 11, 12, 13) + tables("table2_comparison")),
+    output:
+        tables("scorecard", caption="scorecard"),
+        SCORECARD_PAGES[0],
+        report(SCORECARD_PAGES[1], caption="captions/scorecard.rst", category="Scorecard"),
+    log:
+        RESULTS + "/logs/scorecard.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=400,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.pooled_job("scorecard", "template_counts"),
+    shell:
+        JOB

@@ -1,0 +1,3 @@
+from supersky.cli.main import main
+
+main()

@@ -1,0 +1,45 @@
+"""The `supersky` command, and how its errors and warnings reach the user."""
+
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+import supersky
+from supersky.cli.reproduce import reproduce
+from supersky.errors import InputError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(supersky.__version__, prog_name="supersky")
+def commands() -> None:
+    """Metrics, true mismatch and template counts of all-sky semicoherent searches."""
+
+
+commands.add_command(reproduce)
+
+
+def _fail(message: str) -> NoReturn:
+    click.echo(f"supersky: {' '.join(message.splitlines())}", err=True)
+    sys.exit(2)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # Warnings wait for success, so that bad input gets one line.
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            commands.main(arguments, prog_name="supersky", standalone_mode=False)
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(2)
+        except click.ClickException as error:
+            _fail(error.format_message())
+        except InputError as error:
+            _fail(str(error))
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        except click.Abort:
+            sys.exit(130)
+    for warning in caught:
+        click.echo(f"supersky: warning: {warning.message}", err=True)

@@ -1,0 +1,51 @@
+"""Numbers of templates from the volume of a parameter space, without its boundaries."""
+
+import numpy as np
+
+from supersky.constants import ASTRONOMICAL_UNIT, DAY, SPEED_OF_LIGHT, YEAR
+from supersky.lattice import normalised_thickness
+from supersky.metrics.metric import Metric
+
+SKY_AREA = 2 * np.pi  # two unit discs
+
+
+def template_density(metric: Metric, max_mismatch: float) -> float:
+    """A_n* templates per unit of coordinate volume: theta mu_max^(-n/2) sqrt(det g)."""
+    n = metric.dimension
+    return normalised_thickness(n) * max_mismatch ** (-n / 2) * metric.sqrt_det
+
+
+def spindown_age_count(metric: Metric, max_frequency: float, min_age: float, mu: float) -> float:
+    """Templates for the whole sky, f <= max_frequency (Hz) and |f1dot| <= f / min_age (s)."""
+    volume = SKY_AREA * max_frequency**2 / min_age
+    return template_density(metric.at_frequency(max_frequency), mu) * volume
+
+
+def pletsch_count(like_for_like: float, latitude: float) -> float:
+    """Pletsch's own count, from `spindown_age_count` of the global-correlation metric.
+
+    He counts one disc, not two; lets it grow with f, which halves the integral over f^3 df;
+    and puts the detector on the equator. `latitude` (rad) is the real detector's.
+    """
+    return like_for_like / (4 * np.cos(latitude) ** 2)
+
+
+def brady_creighton_count(
+    n_segments: int, length: float, max_frequency: float, min_age: float, mu: float
+) -> float:
+    """A reconstruction of Brady and Creighton, Phys. Rev. D 61, 082001 (2000), for one spindown.
+
+    It has not been checked against their text, and is uncertain by a factor of 3; docs/method.md
+    has the formulas. `length` is that of one of the contiguous segments (s).
+    """
+    days = length / DAY
+    sky_scales = np.array([0.014, 0.046 * days**2, 0.18 * days**5 * n_segments**3])
+    sky = max_frequency**2 * 3 / (4 * mu) / np.sqrt(np.sum(sky_scales**-2))
+    spindown = max_frequency * length**2 / (np.sqrt(3 * mu) * min_age)
+    refinement = 0.524 * n_segments
+    orbital_rate, orbit = 2 * np.pi / YEAR, ASTRONOMICAL_UNIT / SPEED_OF_LIGHT
+    correlations = np.prod(
+        [1 + 0.3 * orbit * orbital_rate ** (k + 1) * min_age**k / np.sqrt(sky) for k in (0, 1)]
+    )
+    frequencies = 2 * max_frequency * length
+    return float(sky * spindown * refinement * correlations * frequencies)

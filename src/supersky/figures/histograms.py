@@ -1,0 +1,39 @@
+"""Figure 10: distributions of the metric and F-statistic mismatch."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from supersky.figures.style import BLUE, PAGE, VERMILLION
+
+_LABELS = {
+    "coherent": r"coherent, $\tilde{\mu}_\ell$",
+    "no_interp": r"no interpolation, $\hat{\mu}_\mathrm{ni}$",
+    "interp": r"with interpolation, $\hat{\mu}$",
+}
+
+
+def draw(table: pd.DataFrame) -> Figure:
+    pairs = table.groupby(["coh_mismatch", "semi_mismatch"], sort=False)
+    figure = Figure(figsize=(PAGE, 0.4 + 1.65 * len(pairs)))
+    grid = figure.subplots(len(pairs), 3, squeeze=False)
+    for number, ((coh, semi), rows) in enumerate(pairs):
+        for axes, (kind, label) in zip(grid[number], _LABELS.items(), strict=True):
+            bins = rows[rows.kind == kind]
+            axes.plot(
+                bins.mismatch,
+                bins.fstat_density,
+                color=BLUE,
+                label=r"$\mathcal{F}$-statistic mismatch",
+            )
+            axes.plot(
+                bins.mismatch, bins.metric_density, "--", color=VERMILLION, label="metric mismatch"
+            )
+            axes.set(xlabel=label, xlim=(0, bins.mismatch.max()), ylim=(0, None))
+        maxima = (
+            rf"$(\tilde{{\mu}}_\mathrm{{max}}, \hat{{\mu}}_\mathrm{{max}}) = ({coh:g}, {semi:g})$"
+        )
+        grid[number, 0].set(
+            ylabel="probability density", title=f"({chr(97 + number % 26)}) {maxima}"
+        )
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure

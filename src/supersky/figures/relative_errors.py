@@ -1,0 +1,127 @@
+"""Figures 3 to 7 and 11: percentiles of the relative error."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from supersky.figures.style import (
+    BLUE,
+    COLUMN,
+    GREEN,
+    PAGE,
+    SPAN_LABEL,
+    VERMILLION,
+    logarithmic_x,
+    say_no_data,
+)
+
+_SETUP = {
+    "span_days": SPAN_LABEL,
+    "segment_days": r"segment time-span $\tilde{T}$ / days",
+    "n_segments": "number of segments $N$",
+}
+_BANK = {
+    "semi_mismatch": r"maximum semicoherent mismatch $\hat{\mu}_\mathrm{max}$",
+    "coh_mismatch": r"maximum coherent mismatch $\tilde{\mu}_\mathrm{max}$",
+    "duty_cycle": r"duty cycle $\eta$",
+}
+# restriction -> its words in a title, and the setups that it needs
+_RESTRICTIONS = {
+    "all": ("", "setups"),
+    "over_1_day": (r", $\tilde{T} > 1$ day", "segments over 1 day"),
+    "contiguous_1_day": (r", $\tilde{T} = 1$ day, $\eta = 1$", "contiguous 1-day segments"),
+    "contiguous_3_days": (r", $\tilde{T} = 3$ days, $\eta = 1$", "contiguous 3-day segments"),
+}
+
+
+def _panel(axes: Axes, points: pd.DataFrame, parameter: str, restriction: str) -> None:
+    axes.set_xlabel((_SETUP | _BANK)[parameter])
+    if points.empty:
+        say_no_data(axes, _RESTRICTIONS[restriction][1])
+        return
+    x, median = points.value, points["median"]
+    axes.axhline(0, color="0.75", linewidth=0.6)
+    axes.plot(
+        x, points.p97_5, ".", linestyle=(0, (7, 2)), color=VERMILLION, label="97.5th percentile"
+    )
+    axes.plot(x, median, ".-", color=BLUE, label="median")
+    axes.plot(x, points.p2_5, ".", linestyle=(0, (2, 1.5)), color=GREEN, label="2.5th percentile")
+    bars = [median - points.p25, points.p75 - median]
+    axes.errorbar(
+        x,
+        median,
+        bars,
+        fmt="none",
+        color=BLUE,
+        elinewidth=0.6,
+        capsize=1.5,
+        capthick=0.6,
+        label="25th to 75th",
+    )
+    if parameter in ("span_days", "n_segments"):
+        logarithmic_x(axes)
+    elif parameter != "duty_cycle" and len(x) < 10:
+        axes.set_xticks(x)
+    axes.set_ylim(-2.08, 2.08 if points.p97_5.max() > 1 else 1.08)
+
+
+def _error_label(interpolation: bool, superscript: str = "") -> str:
+    suffix = "" if interpolation else r"_\mathrm{ni}"
+    return rf"$\varepsilon(\hat{{\mu}}^0{suffix},\ \hat{{\mu}}{superscript}{suffix})$"
+
+
+def _grid(table: pd.DataFrame, rows: list[tuple[str, str]], superscript: str = "") -> Figure:
+    """A row for each (parameter, restriction): without interpolation, and with."""
+    figure = Figure(figsize=(PAGE, 7.2))
+    grid, letters = figure.subplots(len(rows), 2), iter("abcdef")
+    for pair, (parameter, restriction) in zip(grid, rows, strict=True):
+        chosen = table[(table.parameter == parameter) & (table.restriction == restriction)]
+        for axes, interpolation in zip(pair, (False, True), strict=True):
+            _panel(axes, chosen[chosen.interpolation == interpolation], parameter, restriction)
+            kind = "with interpolation" if interpolation else "no interpolation"
+            axes.set_title(f"({next(letters)}) {kind}{_RESTRICTIONS[restriction][0]}")
+            axes.set_ylabel(f"relative error {_error_label(interpolation, superscript)}")
+    if not table.empty:
+        drawn = [axes for axes in grid.flat if axes.lines]
+        for axes in drawn:
+            axes.set_ylim(top=max(other.get_ylim()[1] for other in drawn))
+        figure.legend(*drawn[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def against_setup(table: pd.DataFrame) -> Figure:
+    return _grid(table, [(parameter, "all") for parameter in _SETUP])
+
+
+def against_bank(table: pd.DataFrame) -> Figure:
+    return _grid(table, [(parameter, "all") for parameter in _BANK])
+
+
+def against_setup_over_1_day(table: pd.DataFrame) -> Figure:
+    return _grid(table, [(parameter, "over_1_day") for parameter in _SETUP])
+
+
+def against_bank_over_1_day(table: pd.DataFrame) -> Figure:
+    return _grid(table, [(parameter, "over_1_day") for parameter in _BANK])
+
+
+def global_correlation(table: pd.DataFrame) -> Figure:
+    restrictions = ["all", "contiguous_1_day", "contiguous_3_days"]
+    return _grid(table, [("span_days", name) for name in restrictions], r"^\mathrm{gc}")
+
+
+def with_orientation(table: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(COLUMN + 0.6, 3.7))
+    axes = figure.subplots()
+    _panel(axes, table, "span_days", "over_1_day")
+    axes.set_title(f"no interpolation{_RESTRICTIONS['over_1_day'][0]}")
+    axes.set_ylabel(f"relative error {_error_label(False)}")
+    if not table.empty:
+        right = axes.twinx()
+        right.plot(
+            table.value, table.orientation, ".-", color="black", label=r"orientation $\beta$"
+        )
+        right.set_ylabel(r"orientation $\beta$ (0: equator, 1: ecliptic)")
+        right.set_ylim(-0.03, max(1.1, 1.05 * table.orientation.max()))
+        figure.legend(loc="outside upper center", ncols=3)
+    return figure

@@ -1,0 +1,34 @@
+"""A table as plain CSV. Its header is a JSON file beside it, so that any program reads the CSV."""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from supersky.formats.files import write_text
+from supersky.formats.provenance import Parameters, check_header, make_header, reading
+
+
+def write_table(path: Path, parameters: Parameters, table: pd.DataFrame) -> None:
+    text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    header = {**make_header("table", parameters), "sha256": _checksum(text)}
+    write_text(path, text)
+    write_text(path.with_suffix(".json"), json.dumps(header, indent=1) + "\n")
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    with reading(path):
+        header = check_header(path, "table", json.loads(path.with_suffix(".json").read_bytes()))
+        text = path.read_text(encoding="utf-8")
+        if _checksum(text) != header["sha256"]:
+            raise ValueError("it is not the table that was written")
+        # A setup may be called "NA" or "007".
+        return pd.read_csv(
+            io.StringIO(text), dtype={"setup": str}, keep_default_na=False, na_values=[""]
+        )
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

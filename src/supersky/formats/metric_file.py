@@ -1,0 +1,65 @@
+"""A setup with the metrics of each family, as JSON."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from supersky.constants import DAY
+from supersky.formats.files import write_text
+from supersky.formats.provenance import Parameters, check_header, make_header, reading
+from supersky.metrics.metric import Metric, MetricSet
+from supersky.setups import Setup
+
+
+@dataclass(frozen=True)
+class MetricFile:
+    parameters: Parameters
+    setup: Setup
+    families: dict[str, MetricSet]
+
+    def description(self) -> dict[str, Any]:
+        """The columns by which tables name and group setups."""
+        lengths = self.setup.lengths
+        return {
+            "setup": self.parameters["name"],
+            "half": self.parameters["half"],
+            "n_segments": self.setup.n_segments,
+            "segment_days": round(float(np.median(lengths)) / DAY, 6),
+            "span_days": round(self.setup.span / DAY, 6),
+            "duty_cycle": round(float(lengths.sum()) / self.setup.span, 2),
+        }
+
+
+def write_metric_file(path: Path, content: MetricFile) -> None:
+    setup = content.setup
+    document = {
+        **make_header("metrics", content.parameters),
+        "setup": {**vars(setup), "ephemeris": setup.ephemeris and str(setup.ephemeris)},
+        "families": {
+            family: [
+                {**asdict(metric), "matrix": metric.matrix}
+                for metric in (metrics.semicoherent, *metrics.coherent)
+            ]
+            for family, metrics in content.families.items()
+        },
+    }
+    write_text(path, json.dumps(document, default=np.ndarray.tolist))
+
+
+def read_metric_file(path: Path) -> MetricFile:
+    with reading(path):
+        document = check_header(path, "metrics", json.loads(path.read_bytes()))
+        families = {}
+        for family, entries in document["families"].items():
+            semicoherent, *coherent = map(_metric, entries)
+            families[family] = MetricSet(semicoherent, tuple(coherent))
+        return MetricFile(document["parameters"], Setup(**document["setup"]), families)
+
+
+def _metric(entry: dict[str, Any]) -> Metric:
+    del entry["matrix"]  # stored for other programs; the root holds more digits
+    fields: dict[str, Any] = {k: np.array(v) if type(v) is list else v for k, v in entry.items()}
+    return Metric(**fields)

@@ -1,0 +1,78 @@
+"""Simulated trials as Parquet: a row for each trial, and one case in each row group."""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+from supersky.constants import Array, Case
+from supersky.formats.files import written_whole
+from supersky.formats.provenance import Header, Parameters, check_header, make_header, reading
+
+CASE_COLUMNS = ["frequency", "coh_mismatch", "semi_mismatch"]
+TRIAL_COLUMNS = [
+    "alpha",
+    "delta",
+    "mu_metric_ni",
+    "mu_fstat_ni",
+    "mu_metric",
+    "mu_fstat",
+    "mu_metric_coh",
+    "mu_fstat_coh",
+]
+_TYPES = dict.fromkeys(CASE_COLUMNS, np.float64) | dict.fromkeys(TRIAL_COLUMNS, np.float32)
+
+RowGroup = tuple[Case, dict[str, Array]]
+
+
+def write_mismatch_table(path: Path, parameters: Parameters, groups: Iterable[RowGroup]) -> None:
+    schema = pa.schema(
+        [
+            pa.field(name, pa.from_numpy_dtype(kind), nullable=False)
+            for name, kind in _TYPES.items()
+        ],
+        metadata={"supersky": json.dumps(make_header("mismatch", parameters))},
+    )
+    with (
+        written_whole(path) as file,
+        parquet.ParquetWriter(
+            file,
+            schema,
+            compression="zstd",
+            use_dictionary=CASE_COLUMNS,
+            use_byte_stream_split=TRIAL_COLUMNS,  # lets the exponents compress
+            write_statistics=CASE_COLUMNS,
+            write_page_checksum=True,
+        ) as writer,
+    ):
+        for case, columns in groups:
+            rows = len(columns["alpha"])
+            values = [np.full(rows, value) for value in case] + [columns[n] for n in TRIAL_COLUMNS]
+            # Buffers, because pyarrow's converters spend half a second importing pandas
+            arrays = [
+                pa.Array.from_buffers(field.type, rows, [None, pa.py_buffer(value.astype(kind))])
+                for field, value, kind in zip(schema, values, _TYPES.values(), strict=True)
+            ]
+            writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=schema))
+
+
+def read_mismatch_header(path: Path) -> Header:
+    with reading(path):
+        stored = parquet.read_schema(path).metadata or {}
+        return check_header(path, "mismatch", json.loads(stored.get(b"supersky", "null")))
+
+
+def read_row_groups(path: Path) -> Iterator[RowGroup]:
+    read_mismatch_header(path)
+    with reading(path), parquet.ParquetFile(path, page_checksum_verification=True) as file:
+        for index in range(file.num_row_groups):
+            group = file.metadata.row_group(index)
+            frequency, coh, semi = (group.column(k).statistics.min for k in range(3))
+            table = file.read_row_group(index, columns=TRIAL_COLUMNS, use_threads=False)
+            yield (
+                (frequency, coh, semi),
+                {name: np.from_dlpack(table[name].combine_chunks()) for name in TRIAL_COLUMNS},
+            )

@@ -1,0 +1,36 @@
+"""The histograms of one setup's trials, as a NumPy archive."""
+
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from supersky.formats.files import written_whole
+from supersky.formats.provenance import Parameters, check_header, make_header, reading
+from supersky.summaries.histograms import Histograms, SetupSummary
+
+
+def write_summary(path: Path, parameters: Parameters, summary: SetupSummary) -> None:
+    header = {**make_header("summary", parameters), "description": summary.description}
+    arrays: dict[str, Any] = {
+        f"{family}.{name}": array
+        for family, histograms in summary.families.items()
+        for name, array in asdict(histograms).items()
+    }
+    with written_whole(path) as file:
+        np.savez_compressed(file, header=json.dumps(header), **arrays)
+
+
+def read_summary(path: Path) -> SetupSummary:
+    with reading(path), open(path, "rb") as file, np.load(file) as archive:
+        header = check_header(path, "summary", json.loads(archive["header"].item()))
+        families = {name.partition(".")[0] for name in archive} - {"header"}
+        return SetupSummary(
+            header["description"],
+            {
+                family: Histograms(*(archive[f"{family}.{f.name}"] for f in fields(Histograms)))
+                for family in families
+            },
+        )

@@ -1,0 +1,135 @@
+"""The setup file of LALSuite's Weave: ephemerides, segments and metrics in FITS."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+import supersky
+from supersky.constants import DAY, Array
+from supersky.ephemeris import interpolated_position
+from supersky.errors import InputError
+from supersky.formats.files import written_whole
+from supersky.metrics.metric import Metric, MetricSet
+from supersky.quantities import parse_time, utc_text
+from supersky.setups import Setup
+
+FIDUCIAL_FREQUENCY = 100.0  # Weave rescales from here to the top of its band
+
+_EPHEMERIS_STEPS = {"earth": 7200.0, "sun": 72000.0}  # s, as in LALSuite's own tables
+_EPHEMERIS_MARGIN = 2 * DAY
+_DE405 = 2  # LALSuite's label for tables in ICRS axes and TDB units
+_MAX_OFFSETS = 7
+_LAST_LAL_TIME = 2**31 - 1
+
+
+def parse_weave_setup(content: bytes) -> tuple[Array, list[str], float]:
+    """Segments (N, 2), detectors and reference time, from a file of 2017 or later."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of LALSuite's keywords, which bend the standard
+            hdus = fits.HDUList.fromstring(content)
+            header = hdus[0].header
+            table = next(h.data for h in hdus if h.header.get("HDUNAME", h.name) == "segments")
+            times = [table[f"{edge}_s"] + 1e-9 * table[f"{edge}_ns"] for edge in ("start", "end")]
+            detectors = list(header["DETECT*"].values())
+            return np.column_stack(times), detectors, parse_time(header["DATE-OBS"])
+    except (StopIteration, KeyError, OSError, TypeError, ValueError, fits.VerifyError):
+        raise InputError("this FITS file is not a whole Weave setup with segments") from None
+
+
+def write_weave_setup(path: Path, setup: Setup, metrics: MetricSet) -> None:
+    if max(setup.segments.max(), setup.ref_time) + 2 * _EPHEMERIS_MARGIN > _LAST_LAL_TIME:
+        raise InputError(f"Weave cannot hold GPS times beyond {_LAST_LAL_TIME}, in 2048")
+    if metrics.semicoherent.dimension < 4:
+        raise InputError("a Weave setup needs at least one spindown")
+    metrics = metrics.at_frequency(FIDUCIAL_FREQUENCY)
+    semicoherent, coherent = metrics.semicoherent, metrics.coherent
+    extensions = {
+        "earth_ephem": _ephemeris_table("earth", setup),
+        "sun_ephem": _ephemeris_table("sun", setup),
+        "segments": _segment_table(setup),
+        "coh_rssky_metric": fits.ImageHDU(np.array([_matrix(metric) for metric in coherent])),
+        "coh_rssky_transf": _transform_table(coherent),
+        "semi_rssky_metric": fits.ImageHDU(_matrix(semicoherent)),
+        "semi_rssky_transf": _transform_table([semicoherent]),
+    }
+    for name, hdu in extensions.items():
+        hdu.header["HDUNAME"] = hdu.header["EXTNAME"] = name
+    content = io.BytesIO()
+    fits.HDUList([_primary(setup), *extensions.values()]).writeto(content)
+    with written_whole(path) as file:
+        file.write(content.getvalue())
+
+
+def _primary(setup: Setup) -> fits.PrimaryHDU:
+    hdu = fits.PrimaryHDU()
+    hdu.header["PROGNAME"] = f"supersky {supersky.__version__}"
+    hdu.header["HIERARCH METRIC-TYPE"] = "all-sky"
+    hdu.header["DATE-OBS"] = (utc_text(setup.ref_time, 9), "reference time")
+    hdu.header["HIERARCH DATE-OBS GPS"] = f"{setup.ref_time:.9f}"
+    for number, name in enumerate(sorted(setup.detectors), start=1):  # as Weave sorts its SFTs
+        hdu.header[f"DETECT{number}"] = name
+    return hdu
+
+
+def _ephemeris_table(body: str, setup: Setup) -> fits.BinTableHDU:
+    step = _EPHEMERIS_STEPS[body]
+    first = np.floor((setup.segments.min() - _EPHEMERIS_MARGIN) / step)
+    gps = step * np.arange(first, (setup.segments.max() + _EPHEMERIS_MARGIN) / step + 1)
+    columns = [fits.Column("gps", "1D", array=gps)]
+    for derivative, name in enumerate(["pos", "vel", "acc"]):
+        values = interpolated_position(body, gps, np.zeros(1), setup.ephemeris, derivative)
+        columns.append(fits.Column(name, "3D", array=values))
+    hdu = fits.BinTableHDU.from_columns(columns)
+    hdu.header["FILENAME"] = "ERFA epv00" if setup.ephemeris is None else "JPL kernel"
+    hdu.header["ETYPE"] = _DE405
+    hdu.header["DTTABLE"] = step
+    return hdu
+
+
+def _time_columns(name: str, gps: Array) -> list[fits.Column]:
+    seconds, fraction = np.divmod(gps, 1)
+    return [
+        fits.Column(f"{name}_s", "1J", unit="s", array=seconds),
+        fits.Column(f"{name}_ns", "1J", unit="ns", array=np.round(fraction * 1e9)),
+    ]
+
+
+def _segment_table(setup: Setup) -> fits.BinTableHDU:
+    starts, ends = setup.segments.T
+    # Zero tells Weave not to check the number of SFTs.
+    sft_counts = fits.Column("numSFTs", "1J", array=np.zeros(setup.n_segments))
+    columns = [*_time_columns("start", starts), *_time_columns("end", ends), sft_counts]
+    return fits.BinTableHDU.from_columns(columns)
+
+
+def _matrix(metric: Metric) -> Array:
+    """In Weave's order: sky, spindowns, frequency."""
+    order = [0, 1, *range(3, metric.dimension), 2]
+    return metric.matrix[np.ix_(order, order)]
+
+
+def _transform_table(metrics: Sequence[Metric]) -> fits.BinTableHDU:
+    rows, n_spin = len(metrics), metrics[0].dimension - 2
+
+    def unsigned(name: str, value: int) -> fits.Column:
+        return fits.Column(name, "1J", bzero=2**31, array=np.full(rows, value, np.uint32))
+
+    # Weave's offsets have the frequency last, and multiply (n_a, n_b, n_c).
+    offsets = np.zeros((rows, _MAX_OFFSETS, 3))
+    offsets[:, :n_spin] = [np.roll(m.offsets, -1, axis=0) @ m.axes.T for m in metrics]
+    return fits.BinTableHDU.from_columns(
+        [
+            unsigned("ndim", n_spin + 2),
+            *_time_columns("ref_time", np.full(rows, metrics[0].ref_time)),
+            fits.Column("fiducial_freq", "1D", array=np.full(rows, FIDUCIAL_FREQUENCY)),
+            unsigned("nspins", n_spin - 1),
+            fits.Column("align_sky", "9D", array=[metric.axes.ravel() for metric in metrics]),
+            unsigned("nsky_offsets", n_spin),
+            fits.Column("sky_offsets", f"{3 * _MAX_OFFSETS}D", array=offsets.reshape(rows, -1)),
+        ]
+    )

@@ -1,0 +1,25 @@
+"""The tables behind Figures 8 to 10."""
+
+from supersky.formats.csv_table import write_table
+from supersky.formats.metric_file import read_metric_file
+from supersky.formats.summary_file import read_summary
+from supersky.jobs.job import Job
+from supersky.summaries.distributions import (
+    detector_zeniths,
+    mismatch_histogram_table,
+    sky_map_table,
+)
+
+
+def run(job: Job) -> None:
+    summaries = [read_summary(path) for path in job.inputs_in("summaries")]
+    contiguous, others = [], []
+    for summary, path in zip(summaries, job.inputs_in("metrics"), strict=True):
+        if summary.description["half"] == "top":
+            summary.description.update(detector_zeniths(read_metric_file(path).setup))
+            contiguous.append(summary)
+        else:
+            others.append(summary)
+    write_table(job.table("fig08"), job.parameters, sky_map_table(contiguous))
+    write_table(job.table("fig09"), job.parameters, sky_map_table(others))
+    write_table(job.table("fig10"), job.parameters, mismatch_histogram_table(summaries))

@@ -1,0 +1,11 @@
+"""The table behind Figure 2."""
+
+from supersky.formats.csv_table import write_table
+from supersky.jobs.job import Job
+from supersky.summaries.ellipsoids import ellipsoid_table
+
+
+def run(job: Job) -> None:
+    p = job.parameters
+    table = ellipsoid_table(p["detectors"], p["weights"], p["ref_time"], p["ephemeris"])
+    write_table(job.table("fig02"), p, table)

@@ -1,0 +1,25 @@
+"""The table behind Figure 1: the first row of one setup's mismatch table, with its templates."""
+
+import numpy as np
+
+from supersky.formats.csv_table import write_table
+from supersky.formats.metric_file import read_metric_file
+from supersky.fstat import segment_records
+from supersky.jobs.job import Job
+from supersky.jobs.trial_plan import cases, stream_seed
+from supersky.simulation import Simulation
+from supersky.summaries.example_trial import trial_table
+
+
+def run(job: Job) -> None:
+    stored = read_metric_file(job.inputs[0])
+    frequency, coh, semi = case = cases(job.parameters)[0]
+    metrics = stored.families["supersky"].at_frequency(frequency)
+    ranges = [(frequency, frequency), job.parameters["f1dot"]]
+    simulation = Simulation(segment_records(stored.setup), metrics, coh, semi, ranges)
+    trial = simulation.run(stream_seed(job.parameters, case), 0, 1)
+    signal = np.concatenate([trial[name] for name in ("alpha", "delta", "f", "f1dot")])
+    table = trial_table(metrics, coh, semi, signal).assign(
+        setup=job.parameters["name"], frequency=frequency, coh_mismatch=coh, semi_mismatch=semi
+    )
+    write_table(job.table("fig01"), {**job.parameters, "setup": stored.parameters}, table)

@@ -1,0 +1,11 @@
+"""One figure, as PNG and PDF."""
+
+from supersky.figures.catalogue import drawing_function
+from supersky.figures.style import save_figure
+from supersky.formats.csv_table import read_table
+from supersky.jobs.job import Job
+
+
+def run(job: Job) -> None:
+    draw, table = drawing_function(job.parameters["figure"]), read_table(job.inputs[0])
+    save_figure(lambda: draw(table), job.outputs, job.parameters["figure_dpi"])

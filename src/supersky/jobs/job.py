@@ -1,0 +1,21 @@
+"""What a rule hands to a job."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from supersky.formats.provenance import Parameters
+
+
+@dataclass(frozen=True)
+class Job:
+    parameters: Parameters
+    inputs: list[Path]
+    outputs: list[Path]
+
+    def inputs_in(self, directory: str) -> list[Path]:
+        return [path for path in self.inputs if path.parent.name == directory]
+
+    def table(self, prefix: str) -> Path:
+        """The CSV among the inputs and outputs whose name starts with `prefix`."""
+        tables = (path for path in self.outputs + self.inputs if path.suffix == ".csv")
+        return next(path for path in tables if path.name.startswith(prefix))

@@ -1,0 +1,26 @@
+"""Copying a run's tables and PNGs to results/published/, with its config and versions."""
+
+import shutil
+from pathlib import Path
+
+import yaml
+
+from supersky.formats.provenance import package_versions
+from supersky.jobs.job import Job
+
+PUBLISHED = Path("results/published")
+
+
+def run(job: Job) -> None:
+    # The earlier copy goes only once the new one is whole.
+    staged = PUBLISHED.with_name(".publishing")
+    shutil.rmtree(staged, ignore_errors=True)
+    for path in job.inputs:
+        if path.suffix not in (".pdf", ".html"):
+            (staged / path.parent.name).mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, staged / path.parent.name / path.name)
+    config = {key: value for key, value in job.parameters.items() if key not in ("job", "code")}
+    (staged / "config.yaml").write_text(yaml.safe_dump(config, default_flow_style=None))
+    (staged / "versions.yaml").write_text(yaml.safe_dump(package_versions()))
+    shutil.rmtree(PUBLISHED, ignore_errors=True)
+    staged.rename(PUBLISHED)

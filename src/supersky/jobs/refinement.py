@@ -1,0 +1,12 @@
+"""The table behind Figure 12."""
+
+from supersky.formats.csv_table import write_table
+from supersky.formats.metric_file import read_metric_file
+from supersky.jobs.job import Job
+from supersky.summaries.banks import bank_properties, setup_table
+
+
+def run(job: Job) -> None:
+    files = map(read_metric_file, job.inputs)
+    rows = [file.description() | bank_properties(file.families) for file in files]
+    write_table(job.table("fig12"), job.parameters, setup_table(rows))

@@ -1,0 +1,28 @@
+"""The tables behind Figures 3 to 7 and 11."""
+
+from supersky.formats.csv_table import read_table, write_table
+from supersky.formats.summary_file import read_summary
+from supersky.jobs.job import Job
+from supersky.summaries.relative_errors import (
+    BANK_PARAMETERS,
+    SETUP_PARAMETERS,
+    ErrorPool,
+    range_readings,
+    with_orientation,
+)
+
+
+def run(job: Job) -> None:
+    summaries = [read_summary(path) for path in job.inputs_in("summaries")]
+    pool, rival = ErrorPool(summaries, "supersky"), ErrorPool(summaries, "global_correlation")
+    tables = {
+        "fig03": pool.curves(SETUP_PARAMETERS, ["all"]),
+        "fig04": pool.curves(BANK_PARAMETERS, ["all"]),
+        "fig05": pool.curves(SETUP_PARAMETERS, ["over_1_day"]),
+        "fig06": pool.curves(BANK_PARAMETERS, ["over_1_day"]),
+        "fig11": rival.curves(["span_days"], ["all", "contiguous_1_day", "contiguous_3_days"]),
+        "range_readings": range_readings(pool),
+    }
+    tables["fig07"] = with_orientation(tables["fig05"], read_table(job.table("fig12")))
+    for name, table in tables.items():
+        write_table(job.table(name), job.parameters, table)

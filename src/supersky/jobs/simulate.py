@@ -1,0 +1,27 @@
+"""The mismatch table of one setup and family, or one chunk of it."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from supersky.formats.metric_file import read_metric_file
+from supersky.formats.mismatch_table import RowGroup, write_mismatch_table
+from supersky.fstat import segment_records
+from supersky.jobs.job import Job
+from supersky.jobs.trial_plan import row_groups, stream_seed
+from supersky.simulation import Simulation
+
+
+def run(job: Job) -> None:
+    stored = read_metric_file(job.inputs[0])
+    metrics = stored.families[job.parameters["family"]]
+    segments = segment_records(stored.setup)
+
+    def trials() -> Iterator[RowGroup]:
+        for case, groups in groupby(row_groups(job.parameters), key=lambda group: group[0]):
+            frequency, coh, semi = case
+            ranges = [(frequency, frequency), job.parameters["f1dot"]]
+            simulation = Simulation(segments, metrics.at_frequency(frequency), coh, semi, ranges)
+            for _, start, stop in groups:
+                yield case, simulation.run(stream_seed(job.parameters, case), start, stop)
+
+    write_mismatch_table(job.outputs[0], {**job.parameters, "setup": stored.parameters}, trials())

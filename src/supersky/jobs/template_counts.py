@@ -1,0 +1,15 @@
+"""The table behind Figure 13."""
+
+from supersky.formats.csv_table import write_table
+from supersky.formats.metric_file import read_metric_file
+from supersky.jobs.job import Job
+from supersky.summaries.banks import setup_table, template_counts
+
+
+def run(job: Job) -> None:
+    space = job.parameters["template_counts"]
+    rows = [
+        file.description() | template_counts(file.setup, file.families, space)
+        for file in map(read_metric_file, job.inputs)
+    ]
+    write_table(job.table("fig13"), job.parameters, setup_table(rows))

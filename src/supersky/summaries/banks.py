@@ -1,0 +1,48 @@
+"""What the metrics alone say of each setup's banks (Figures 7, 12 and 13)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supersky.constants import YEAR
+from supersky.counts import brady_creighton_count, pletsch_count, spindown_age_count
+from supersky.detectors import SITES
+from supersky.metrics.metric import MetricSet
+from supersky.setups import Setup
+from supersky.summaries.relative_errors import RESTRICTIONS
+
+
+def bank_properties(families: dict[str, MetricSet]) -> dict[str, float]:
+    supersky = families["supersky"]
+    densities = [metric.sqrt_det for metric in supersky.coherent]
+    return {
+        "supersky_refinement": supersky.refinement,
+        "global_correlation_refinement": families["global_correlation"].refinement,
+        "orientation": supersky.semicoherent.orientation,
+        "largest_coherent_count_over_median": max(densities) / float(np.median(densities)),
+    }
+
+
+def template_counts(
+    setup: Setup, families: dict[str, MetricSet], space: dict[str, Any]
+) -> dict[str, float]:
+    """Semicoherent templates for the `template_counts` parameter space of the config."""
+    bounds = space["max_frequency"], space["min_age_years"] * YEAR, space["max_mismatch"]
+    like_for_like = spindown_age_count(families["global_correlation"].semicoherent, *bounds)
+    length = float(np.median(setup.lengths))
+    contiguous = np.allclose(setup.lengths, setup.span / setup.n_segments)
+    return {
+        "supersky": spindown_age_count(families["supersky"].semicoherent, *bounds),
+        "pletsch": pletsch_count(like_for_like, SITES[setup.detectors[0]].latitude),
+        "global_correlation_like_for_like": like_for_like,
+        "brady_creighton_reconstruction": (
+            brady_creighton_count(setup.n_segments, length, *bounds) if contiguous else np.nan
+        ),
+    }
+
+
+def setup_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """A row for every setup, marking those to which Figures 12 and 13 are restricted."""
+    table = pd.DataFrame(rows)
+    return table.assign(plotted=table.eval(RESTRICTIONS["contiguous_1_day"]))

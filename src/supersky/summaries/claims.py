@@ -1,0 +1,249 @@
+"""The paper's quantitative claims, each with its tolerance and our way to measure it.
+
+A tolerance reflects how the paper states its claim, and does not follow our results:
+
+- an average quoted with "~" to two decimals: 0.05, and 0.02 for the small percentile ranges;
+- a level read from a curve: 0.1, and 0.25 for the outer percentiles;
+- a column of Table II: 85% of its entries within 0.35;
+- a time-span: a third of itself, or a half where no setup samples it;
+- a power of ten: half a decade.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from supersky.constants import Array
+from supersky.summaries.underestimation import S_COLUMNS
+
+Tables = Mapping[str, pd.DataFrame]
+Estimate = tuple[float, float, float]  # our value, and the ends of its 95% interval
+
+ENTRY_TOLERANCE = 0.35
+_RAREST = 5.0  # beyond this S, the paper's million trials hold fewer than ten events
+
+
+@dataclass(frozen=True)
+class Claim:
+    name: str
+    statement: str
+    paper: float
+    tolerance: float
+    measure: Callable[[Tables], Estimate]
+    relation: str = "about"  # or "at least", "at most"
+
+
+def _points(
+    tables: Tables, figures: list[str], interpolation: bool, query: str = ""
+) -> pd.DataFrame:
+    points = pd.concat([tables[figure] for figure in figures])
+    points = points[points.interpolation == interpolation]
+    return points.query(query) if query else points
+
+
+def _over_interval(points: pd.DataFrame, column: str, reduce: Callable[..., float]) -> Estimate:
+    """Apply `reduce` to a curve, and to the lower and upper edges of its band."""
+    if points.empty:
+        return np.nan, np.nan, np.nan
+    values = [float(reduce(points[column + end].to_numpy(float))) for end in ("", "_low", "_high")]
+    return values[0], float(np.min(values)), float(np.max(values))
+
+
+def _exact(value: float) -> Estimate:
+    return value, value, value
+
+
+def _first_crossing(spans: Array, values: Array, level: float) -> float:
+    """Where a curve first rises through `level`, with the span on a logarithmic axis."""
+    above = np.flatnonzero(values > level)
+    if len(above) == 0 or above[0] == 0:
+        return np.nan if len(above) == 0 else float(spans[0])
+    pair = slice(above[0] - 1, above[0] + 1)
+    return float(np.exp(np.interp(level, values[pair], np.log(spans[pair]))))
+
+
+def _average_median(figures: list[str], interpolation: bool, tables: Tables) -> Estimate:
+    points = _points(tables, figures, interpolation)
+    return _over_interval(points, "median", lambda medians: np.abs(medians).mean())
+
+
+def _average_range(figures: list[str], interpolation: bool, tables: Tables) -> Estimate:
+    p = _points(tables, figures, interpolation)
+    return (p.p75 - p.p25).mean(), (p.p75_low - p.p25_high).mean(), (p.p75_high - p.p25_low).mean()
+
+
+def _relative_error_claims() -> Iterator[Claim]:
+    for key, setups, figures, interpolation, median, spread in [
+        ("no_interp", "all setups", ["fig03", "fig04"], False, 0.20, 0.04),
+        ("interp", "all setups", ["fig03", "fig04"], True, 0.35, 0.03),
+        ("no_interp_over_1_day", "segments over 1 day", ["fig05", "fig06"], False, 0.13, 0.03),
+        ("interp_over_1_day", "segments over 1 day", ["fig05", "fig06"], True, 0.30, 0.007),
+    ]:
+        where = f"{'with' if interpolation else 'without'} interpolation, {setups}"
+        measure = partial(_average_median, figures, interpolation)
+        yield Claim(
+            f"median_{key}", f"Average size of the median error, {where}", median, 0.05, measure
+        )
+        measure = partial(_average_range, figures, interpolation)
+        yield Claim(
+            f"range_{key}", f"Average 25th to 75th percentile range, {where}", spread, 0.02, measure
+        )
+
+    def lower_tail(counts: str, tables: Tables) -> Estimate:
+        points = _points(tables, ["fig05"], True, f"parameter == 'n_segments' and value {counts}")
+        return _over_interval(points, "p2_5", np.median)
+
+    tail = "2.5th percentile with interpolation, segments over 1 day"
+    yield Claim("tail_few_segments", f"{tail}, at N = 3", -2, 0.25, partial(lower_tail, "== 3"))
+    yield Claim(
+        "tail_many_segments",
+        f"{tail}, typical for N of 6 or more",
+        -1,
+        0.25,
+        partial(lower_tail, ">= 6"),
+    )
+
+
+def _agreeing_share(column: str, rare: bool, tables: Tables) -> Estimate:
+    entries = tables["table2"]
+    entries = entries[(entries.column == column) & ((entries.paper > 3) == rare)]
+    paper, ours, low, high = (
+        entries[k].clip(upper=_RAREST) for k in ("paper", "ours", "low", "high")
+    )
+    least, most = paper - ENTRY_TOLERANCE, paper + ENTRY_TOLERANCE
+    surely, possibly = (low >= least) & (high <= most), (high >= least) & (low <= most)
+    return ours.between(least, most).mean(), surely.mean(), possibly.mean()
+
+
+def _table_claims() -> Iterator[Claim]:
+    for column, (interpolation, threshold) in S_COLUMNS.items():
+        title = (
+            f"S^{('0', '0.5')[threshold]} {'with' if interpolation else 'without'} interpolation"
+        )
+        for rare, suffix, entries in [
+            (False, "", "up to 3"),
+            (True, "_rare", "above 3 (capped at 5)"),
+        ]:
+            statement = f"Table II, {title}: share of its entries {entries} that we match to 0.35"
+            yield Claim(
+                f"table2_{column}{suffix}",
+                statement,
+                1,
+                0.15,
+                partial(_agreeing_share, column, rare),
+            )
+
+    def least(tables: Tables) -> Estimate:
+        entries = tables["table2"]
+        return entries.ours.min(), entries.low.min(), entries.high.min()
+
+    statement = "No setup is under-estimated in much over a tenth of its trials: the least S"
+    yield Claim("least_s", statement, 1, ENTRY_TOLERANCE, least, "at least")
+
+
+def _transition_claims() -> Iterator[Claim]:
+    def turned(level: float, tables: Tables) -> Estimate:
+        curve = tables["fig07"]
+        return _exact(_first_crossing(curve.value.to_numpy(), curve.orientation.to_numpy(), level))
+
+    def worst_span(tables: Tables) -> Estimate:
+        curve = tables["fig07"]
+        if curve.empty:
+            return _exact(np.nan)
+        candidates = curve.value[curve.p97_5_high >= curve.p97_5_low.max()]
+        return curve.value[curve.p97_5.idxmax()], candidates.min(), candidates.max()
+
+    statement = "Span (d) at which the sky plane has turned {}% from equator to ecliptic"
+    yield Claim("transition_start", statement.format(10), 30, 10, partial(turned, 0.1))
+    yield Claim("transition_end", statement.format(90), 60, 20, partial(turned, 0.9))
+    statement = "Span (d) of the highest 97.5th percentile without interpolation lies in 30 to 60"
+    yield Claim("transition_peak", statement, 45, 15, worst_span)
+
+
+def _global_correlation_claims() -> Iterator[Claim]:
+    def medians(
+        interpolation: bool, spans: str, reduce: Callable[..., float], tables: Tables
+    ) -> Estimate:
+        points = _points(
+            tables, ["fig11"], interpolation, f"restriction == 'all' and value {spans}"
+        )
+        return _over_interval(points, "median", reduce)
+
+    def crossing(restriction: str, level: float, tables: Tables) -> Estimate:
+        points = _points(tables, ["fig11"], True, f"restriction == '{restriction}'")
+        return _over_interval(
+            points, "median", partial(_first_crossing, points.value.to_numpy(), level=level)
+        )
+
+    for key, interpolation, beyond in [("no_interp", False, 1.0), ("interp", True, 0.5)]:
+        subject = f"Global correlation {'with' if interpolation else 'without'} interpolation"
+        measure = partial(medians, interpolation, "<= 20", lambda values: np.abs(values).max())
+        statement = f"{subject}: largest size of the median error up to 20 d"
+        yield Claim(f"gc_short_{key}", statement, 0.4, 0.1, measure, "at most")
+        measure = partial(medians, interpolation, "> 20", np.median)
+        statement = f"{subject}: typical median error beyond 20 d"
+        yield Claim(f"gc_long_{key}", statement, beyond, 0.1, measure, "at least")
+    for restriction, setups, level, span, tolerance, relation in [
+        ("all", "all setups", 0, 20, 20 / 3, "about"),
+        ("contiguous_1_day", "1-day segments", 0, 20, 10, "about"),
+        ("contiguous_1_day", "1-day segments", 0.5, 120, 40, "at most"),
+        ("contiguous_3_days", "3-day segments", 0, 14, 14 / 3, "about"),
+        ("contiguous_3_days", "3-day segments", 0.5, 30, 10, "about"),
+    ]:
+        statement = f"Global correlation, {setups}: span (d) where the median error passes {level}"
+        measure = partial(crossing, restriction, level)
+        yield Claim(
+            f"gc_{restriction}_passes_{level}", statement, span, tolerance, measure, relation
+        )
+
+
+def _power_laws(column: str, tables: Tables) -> Array:
+    """(slope, intercept) of log refinement against log span, for the 3 shortest and 3 longest."""
+    curve = tables["fig12"].query("plotted").sort_values("span_days")
+    if curve.span_days.nunique() < 6:
+        return np.full((2, 2), np.nan)
+    x, y = np.log(curve.span_days.to_numpy()), np.log(curve[column].to_numpy())
+    return np.array([np.polyfit(x[:3], y[:3], 1), np.polyfit(x[-3:], y[-3:], 1)])
+
+
+def _bank_claims() -> Iterator[Claim]:
+    def knee(tables: Tables) -> Estimate:
+        slope, intercept = np.diff(_power_laws("supersky_refinement", tables), axis=0)[0]
+        with np.errstate(over="ignore"):
+            return _exact(np.exp(-intercept / slope))
+
+    def steepening(tables: Tables) -> Estimate:
+        return _exact(np.diff(_power_laws("global_correlation_refinement", tables)[:, 0])[0])
+
+    def excess(rival: str, tables: Tables) -> Estimate:
+        counts = tables["fig13"].query("plotted")
+        return _exact(np.log10(counts.supersky / counts[rival]).max())
+
+    def anomaly(tables: Tables) -> Estimate:
+        return _exact(tables["fig12"].query("plotted").largest_coherent_count_over_median.max())
+
+    statement = "Span (d) where the power laws of supersky refinement at short and long spans meet"
+    yield Claim("refinement_break", statement, 20, 10, knee)
+    statement = "Global-correlation refinement keeps its power law: change of the exponent"
+    yield Claim("refinement_gc_steady", statement, 0, 0.25, steepening)
+    for rival, name in [
+        ("pletsch", "Pletsch's count"),
+        ("global_correlation_like_for_like", "the like-for-like global-correlation count"),
+        ("brady_creighton_reconstruction", "Brady and Creighton's count (a reconstruction)"),
+    ]:
+        statement = f"Largest log10 of supersky templates over {name}"
+        yield Claim(f"templates_over_{rival}", statement, 4, 0.5, partial(excess, rival))
+    statement = "Some 1-day banks are anomalously large, read as: largest count over the median"
+    yield Claim("anomalous_coherent_counts", statement, 2, 0.5, anomaly, "at least")
+
+
+CLAIMS = [
+    *_relative_error_claims(),
+    *_table_claims(),
+    *_transition_claims(),
+    *_global_correlation_claims(),
+    *_bank_claims(),
+]

@@ -1,0 +1,73 @@
+"""Where on the sky the metric under-estimates (Figures 8, 9), and mismatch histograms (10)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from supersky.metrics.metric import sky_angles
+from supersky.motion import site_series
+from supersky.setups import Setup
+from supersky.summaries.histograms import (
+    MISMATCH_BINS,
+    MISMATCH_KINDS,
+    SKY_BINS,
+    SetupSummary,
+    mismatch_limits,
+)
+
+
+def detector_zeniths(setup: Setup) -> dict[str, float]:
+    """Where the first detector is, seen from the Earth's centre, as the outer segments start."""
+    series = site_series(setup, setup.segments[[0, -1], 0])[:, 0]
+    first, last = np.degrees(sky_angles(series[:, 0] + series[:, 1]))
+    names = ["first_alpha_deg", "first_delta_deg", "last_alpha_deg", "last_delta_deg"]
+    return dict(zip(names, [*first, *last], strict=True))
+
+
+def sky_map_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
+    """One row for each map and band of sin(delta); a column of counts for each range of alpha.
+
+    A count over `trials` is the bin's probability, so that each map sums to 10^(-S^0).
+    """
+    bands, sectors = SKY_BINS
+    centres = (np.arange(bands) + 0.5) * 2 / bands - 1
+    names = [f"alpha_{(k + 0.5) * 360 / sectors:g}" for k in range(sectors)]
+    rows = [
+        {
+            **summary.description,
+            "interpolation": bool(interpolation),
+            "trials": summary.families["supersky"].trials,
+            "sin_delta": centre,
+            **dict(zip(names, counts, strict=True)),
+        }
+        for summary in summaries
+        for interpolation, sky in enumerate(summary.families["supersky"].sky)
+        for centre, counts in zip(centres, sky, strict=True)
+    ]
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["setup", "interpolation"])
+
+
+def mismatch_histogram_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
+    """Probability densities for each mismatch pair, over all setups and frequencies."""
+    histograms = [summary.families["supersky"] for summary in summaries]
+    pairs = histograms[0].cases[:, 1:]
+    counts = np.sum([h.mismatch for h in histograms], axis=0)
+    trials = np.sum([h.errors[:, 0].sum(axis=1) for h in histograms], axis=0)
+    parts = []
+    for coh, semi in dict.fromkeys(map(tuple, pairs)):
+        chosen = np.all(pairs == (coh, semi), axis=1)
+        fractions = counts[chosen].sum(axis=0) / trials[chosen].sum()
+        limits = mismatch_limits(coh, semi)
+        for kind, limit, (metric, fstat) in zip(MISMATCH_KINDS, limits, fractions, strict=True):
+            width = limit / MISMATCH_BINS
+            columns = {
+                "coh_mismatch": coh,
+                "semi_mismatch": semi,
+                "kind": kind,
+                "mismatch": (np.arange(MISMATCH_BINS) + 0.5) * width,
+                "metric_density": metric / width,
+                "fstat_density": fstat / width,
+            }
+            parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,120 @@
+"""A verdict on each of the paper's claims, as a table and as a page."""
+
+import html
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supersky.summaries.claims import CLAIMS, Claim, Tables
+from supersky.summaries.underestimation import paper_table
+
+REPRODUCED, DIFFERS, TOO_FEW = VERDICTS = ("reproduced", "differs", "too few trials")
+
+# The claims speak of these conditions, and of the 72 setups.
+_PAPER_CONDITIONS = {
+    "detectors": ["L1"],
+    "ref_time": 1104105616,
+    "frequencies": [100, 1000],
+    "mismatch_pairs": [[0.1, 0.1], [0.1, 0.5], [0.3, 0.3], [0.5, 0.1], [0.5, 0.5]],
+}
+
+
+def verdict(claim: Claim, low: float, high: float) -> str:
+    """Reproduced if our whole interval is within the tolerance; differs if none of it is."""
+    least = -np.inf if claim.relation == "at most" else claim.paper - claim.tolerance
+    most = np.inf if claim.relation == "at least" else claim.paper + claim.tolerance
+    if least <= low and high <= most:
+        return REPRODUCED
+    return DIFFERS if high < least or low > most else TOO_FEW
+
+
+def departures(tables: Tables, conditions: Mapping[str, Any]) -> list[str]:
+    """The config keys in which a run is not the paper's campaign."""
+    keys = [
+        key
+        for key, paper in _PAPER_CONDITIONS.items()
+        if (sorted(conditions[key]) if isinstance(paper, list) else conditions[key]) != paper
+    ]
+    if not tables["table2"].setup.nunique() == len(tables["fig12"]) == len(paper_table()):
+        keys.append("setups")
+    return keys
+
+
+def scorecard_table(tables: Tables, conditions: Mapping[str, Any]) -> pd.DataFrame:
+    other = departures(tables, conditions)
+    note = f"not the paper's {', '.join(other)}" if other else ""
+    rows = []
+    for claim in CLAIMS:
+        ours, low, high = claim.measure(tables)
+        rows.append(
+            {
+                "claim": claim.name,
+                "statement": claim.statement,
+                "relation": claim.relation,
+                "paper": claim.paper,
+                "ours": ours,
+                "uncertainty": max(high - ours, ours - low) if np.isfinite(ours) else np.nan,
+                "low": low,
+                "high": high,
+                "tolerance": claim.tolerance,
+                # Another campaign has no trials of what the claim is about.
+                "verdict": TOO_FEW if other else verdict(claim, low, high),
+                "note": note,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+_HEADINGS = ["claim", "paper", "ours", "95% interval", "tolerance", "verdict"]
+_RULE = (
+    "A claim is reproduced if our whole interval lies within the tolerance of the paper's value, "
+    "and differs if none of it does. Values that follow from the metrics alone have no interval."
+)
+
+
+def _page_parts(scorecard: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    tally = ", ".join(f"{name}: {(scorecard.verdict == name).sum()}" for name in VERDICTS)
+    paragraphs = [f"Of {len(scorecard)} claims of Wette (2015), {tally}.", _RULE]
+    paragraphs += [
+        f"This run has {note}, so it gives values but settles no claim."
+        for note in scorecard.note.dropna().unique()
+        if note
+    ]
+    cells = [
+        [
+            row.statement,
+            f"{'' if row.relation == 'about' else row.relation + ' '}{row.paper:g}",
+            "no data" if np.isnan(row.ours) else f"{row.ours:.3g}",
+            f"{row.low:.3g} to {row.high:.3g}" if row.uncertainty > 0 else "",
+            f"{row.tolerance:.2g}",
+            row.verdict,
+        ]
+        for row in scorecard.itertuples()
+    ]
+    return paragraphs, cells
+
+
+def scorecard_markdown(scorecard: pd.DataFrame) -> str:
+    paragraphs, cells = _page_parts(scorecard)
+    for row in cells:
+        row[-1] = f"**{DIFFERS}**" if row[-1] == DIFFERS else row[-1]
+    table = [f"| {' | '.join(row)} |" for row in [_HEADINGS, ["---"] * len(_HEADINGS), *cells]]
+    return "\n\n".join(["# Scorecard", *paragraphs, "\n".join(table)]) + "\n"
+
+
+def scorecard_html(scorecard: pd.DataFrame) -> str:
+    paragraphs, cells = _page_parts(scorecard)
+    table = pd.DataFrame(cells, columns=_HEADINGS).to_html(index=False, border=0, justify="left")
+    table = table.replace(f"<td>{DIFFERS}</td>", f"<td><strong>{DIFFERS}</strong></td>")
+    style = (
+        "body{font-family:sans-serif;max-width:70em;margin:2em auto;padding:0 1em}"
+        "table{border-collapse:collapse}td,th{padding:.3em .7em;border-bottom:1px solid #ddd}"
+        "td+td{white-space:nowrap}strong{color:#b34700}"
+    )
+    text = "".join(f"<p>{html.escape(paragraph)}</p>" for paragraph in paragraphs)
+    return (
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>Scorecard</title>'
+        f"<style>{style}</style><h1>Scorecard</h1>{text}\n{table}</html>\n"
+    )

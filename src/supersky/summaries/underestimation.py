@@ -1,0 +1,71 @@
+"""Table II: S^x = -log10 p(relative error > x), for each setup."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from supersky.constants import Array
+from supersky.summaries.histograms import SetupSummary
+
+SETUP_COLUMNS = ["half", "n_segments", "segment_days", "span_days", "duty_cycle"]
+# column -> index into Histograms.exceeding
+S_COLUMNS = {
+    "s0_no_interp": (0, 0),
+    "s0_interp": (1, 0),
+    "s05_no_interp": (0, 1),
+    "s05_interp": (1, 1),
+}
+
+
+def binomial_interval(count: Array, trials: Array) -> tuple[Array, Array]:
+    """The Clopper-Pearson 95% interval of a probability."""
+    low = betaincinv(np.maximum(count, 1), trials - count + 1, 0.025)
+    high = betaincinv(count + 1, np.maximum(trials - count, 1), 0.975)
+    return np.where(count > 0, low, 0.0), np.where(count < trials, high, 1.0)
+
+
+def _log_probability(probability: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.log10(probability)
+
+
+def underestimation_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
+    setups = pd.DataFrame([summary.description for summary in summaries])
+    histograms = [summary.families["supersky"] for summary in summaries]
+    trials = np.array([h.trials for h in histograms])
+    values, details = {}, {}
+    for column, index in S_COLUMNS.items():
+        count = np.array([h.exceeding[index] for h in histograms])
+        low, high = binomial_interval(count, trials)
+        values[column] = _log_probability(count / trials)
+        details[f"{column}_count"] = count
+        details[f"{column}_low"] = _log_probability(high)
+        details[f"{column}_high"] = _log_probability(low)
+    return setups[SETUP_COLUMNS].assign(**values, trials=trials, **details, setup=setups.setup)
+
+
+def paper_table() -> pd.DataFrame:
+    """Table II of Wette (2015). It serves for comparison, and enters no result."""
+    with (files("supersky.summaries") / "wette2015_table2.csv").open() as file:
+        return pd.read_csv(file, dtype={"segment_days": float, "span_days": float})
+
+
+def comparison_table(ours: pd.DataFrame) -> pd.DataFrame:
+    """One row for each entry of the paper's table whose setup has been run."""
+    keys = SETUP_COLUMNS[1:4]
+    regular = ours[ours.half != "own"].astype({"segment_days": float, "span_days": float})
+    both = paper_table().merge(regular, on=keys, suffixes=("_paper", ""))
+    parts = [
+        both[["setup", *SETUP_COLUMNS[1:]]].assign(
+            column=column,
+            paper=both[f"{column}_paper"],
+            ours=both[column],
+            low=both[f"{column}_low"],
+            high=both[f"{column}_high"],
+        )
+        for column in S_COLUMNS
+    ]
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,48 @@
+"""Cutting science segments, which say when there is data, into coherent segments."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from supersky.constants import MAX_SEGMENT_LENGTH, MAX_SEGMENTS, Array
+from supersky.errors import InputError, require_positive
+
+DEFAULT_MIN_COVERAGE = 0.5
+_MAX_WINDOWS = 100 * MAX_SEGMENTS  # before those with too little data are dropped
+
+
+def cut_into_windows(science_lists: Sequence[Array], length: float, min_coverage: float) -> Array:
+    """Lay windows of `length` seconds end to end from the first data, and keep the full ones.
+
+    A window's coverage is the fraction of it that has data, averaged over the lists, which
+    are (n, 2) GPS seconds each. Returns the kept windows, (N, 2).
+    """
+    length = require_positive("the segment length in seconds", length, MAX_SEGMENT_LENGTH)
+    if not 0 <= min_coverage <= 1:
+        raise InputError(f"the minimum coverage must be from 0 to 1, not {min_coverage:g}")
+    start, end = min(s.min() for s in science_lists), max(s.max() for s in science_lists)
+    if (end - start) / length > _MAX_WINDOWS:
+        raise InputError(
+            f"windows of {length:g} s are above the limit of {MAX_SEGMENTS:,} segments; "
+            "does the segment length lack its unit, as in 2d?"
+        )
+    edges = start + length * np.arange(np.ceil((end - start) / length) + 1)
+    seconds = [np.diff(_data_before(segments, edges)) for segments in science_lists]
+    coverage = np.round(np.mean(seconds, axis=0) / length, 9)  # so that a full window has 1
+    kept = (coverage >= min_coverage) & (coverage > 0)
+    if not kept.any():
+        raise InputError(
+            f"no window of {length:g} s has the minimum coverage of {min_coverage:g}; "
+            f"the fullest has {coverage.max():.2g}"
+        )
+    return np.column_stack([edges[:-1], edges[1:]])[kept]
+
+
+def _data_before(segments: Array, times: Array) -> Array:
+    """Seconds of data before each time. Where segments overlap, the data count once."""
+    starts, ends = segments[np.argsort(segments[:, 0])].T
+    ends = np.maximum.accumulate(ends)
+    starts = np.maximum(starts, np.append(-np.inf, ends[:-1]))
+    total = np.cumsum(ends - starts)
+    corners = np.column_stack([starts, ends]).ravel()
+    return np.interp(times, corners, np.column_stack([total - (ends - starts), total]).ravel())

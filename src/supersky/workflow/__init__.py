@@ -1,0 +1,1 @@
+"""What the Snakefile needs: the config, the jobs that follow from it, and their environment."""

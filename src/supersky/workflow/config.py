@@ -1,0 +1,115 @@
+"""Reading the config as people write it, and checking it against config.schema.yaml."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from supersky.errors import InputError, require_range
+from supersky.formats.files import decode, read_bytes
+from supersky.quantities import parse_time, plain_signs
+from supersky.setups import checked_detectors, checked_ref_time, checked_weights
+
+Config = dict[str, Any]
+
+_SCHEMA = yaml.safe_load(Path(__file__).with_name("config.schema.yaml").read_text())
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Leaves every value as text for the schema to interpret, and refuses a repeated key.
+
+    YAML's own guesses make 1e5 a string, 010 an eight and `run: no` a boolean.
+    """
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = []
+        for key, _ in node.value:
+            if key.value in seen:
+                problem = f"the key {key.value!r} is repeated"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.append(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def read_config_file(path: Path) -> Config:
+    text = decode(path, read_bytes(path)).expandtabs(2)
+    try:
+        content = yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(f"{path}: {line}not valid YAML: {error.problem}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+    if not isinstance(content, dict | None):
+        raise InputError(f"{path}: a config consists of lines such as 'trials: 1000'")
+    return content or {}
+
+
+def load_config(defaults: Path, overrides: Mapping[str, Any]) -> Config:
+    """The workflow's config.yaml, then the working directory's, then the command line's."""
+    local = Path("config.yaml")
+    config = read_config_file(defaults)
+    for layer in (read_config_file(local) if local.exists() else {}, overrides):
+        for key, value in layer.items():
+            merge = isinstance(value, Mapping) and isinstance(config.get(key), Mapping)
+            config[key] = {**config[key], **value} if merge else value
+    try:
+        return _checked(_interpreted(config, _SCHEMA))
+    except InputError as error:
+        raise InputError(f"config: {error}") from None
+
+
+def _interpreted(value: Any, schema: Config) -> Any:
+    """Give a value the type that the schema wants, where that is beyond doubt."""
+    kind = schema.get("type")
+    if isinstance(value, Mapping) and kind != "array":
+        known = schema.get("properties", {})
+        return {str(key): _interpreted(item, known.get(key, {})) for key, item in value.items()}
+    if kind == "array":
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_interpreted(item, schema["items"]) for item in items]
+    if value is None or isinstance(value, bool | list):
+        return value
+    if kind in ("number", "integer"):
+        text = plain_signs(str(value))
+        try:
+            number = int(text) if text.isdigit() else float(text)
+        except ValueError:
+            return value
+        # 100, 100.0 and 1e2 are one value, and changing one for another reruns nothing.
+        return (int(number) if number % 1 == 0 else number) if math.isfinite(number) else text
+    return str(value)
+
+
+def _checked(config: Config) -> Config:
+    errors = jsonschema.Draft202012Validator(_SCHEMA).iter_errors(config)
+    if error := min(errors, key=lambda e: e.validator != "additionalProperties", default=None):
+        raise InputError(_explanation(error))
+    if config["run"].lower() == "published":
+        raise InputError("run: 'published' is reserved for the publish target")
+    require_range("f1dot", config["f1dot"])
+    for scope in (config, *config["setups"]):
+        if "detectors" in scope:
+            scope["detectors"] = list(checked_detectors(",".join(scope["detectors"])))
+        if "ref_time" in scope:
+            scope["ref_time"] = checked_ref_time(parse_time(scope["ref_time"]))
+    checked_weights(config.get("weights"), config["detectors"])
+    return config
+
+
+def _explanation(error: Any) -> str:
+    place = error.json_path.lstrip("$.")
+    message = error.message
+    if error.validator == "additionalProperties":
+        known = error.schema["properties"]
+        key = next(key for key in error.instance if key not in known)
+        similar = difflib.get_close_matches(key.lower(), known, 1)
+        hint = f"did you mean {similar[0]!r}?" if similar else f"known are {', '.join(known)}"
+        message = f"unknown key {key!r}; {hint}"
+    elif error.validator == "pattern":
+        message = f"{error.instance!r} is not {error.schema['description']}"
+    return f"{place}: {message}" if place else message

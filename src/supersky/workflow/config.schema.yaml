@@ -1,0 +1,60 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+additionalProperties: false
+required: [run, seed, trials, global_correlation_trials, trials_per_job, figure_dpi, detectors,
+           ref_time, frequencies, f1dot, mismatch_pairs, setups, template_counts]
+properties:
+  run: &name
+    type: string
+    pattern: "^[A-Za-z0-9][A-Za-z0-9_.+-]{0,79}(?![\\s\\S])"
+    description: a name of up to 80 letters, digits and _ . + - that starts with a letter or digit
+  seed: {type: integer, minimum: 0}
+  trials: &trials {type: integer, minimum: 1, maximum: 10000000000}
+  global_correlation_trials: *trials
+  trials_per_job: *trials
+  figure_dpi: {type: number, minimum: 20, maximum: 600}
+  detectors: &detectors {type: array, minItems: 1, items: {type: string}}
+  weights: &weights {type: array, items: &positive {type: number, exclusiveMinimum: 0}}
+  ref_time: &time {type: string}
+  ephemeris: {type: string}
+  frequencies:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items: &frequency {type: number, exclusiveMinimum: 0, maximum: 100000}
+  f1dot: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+  mismatch_pairs:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items:
+      type: array
+      minItems: 2
+      maxItems: 2
+      items: &mismatch {type: number, exclusiveMinimum: 0, maximum: 10000}
+  setups:
+    type: array
+    minItems: 1
+    items:
+      type: object
+      additionalProperties: false
+      properties:
+        n_segments: {type: array, minItems: 1, items: {type: integer, minimum: 1}}
+        segment_days: &days {type: array, minItems: 1, items: *positive}
+        span_days: *days
+        duty_cycle: {type: array, minItems: 1, items: {type: number, exclusiveMinimum: 0, maximum: 1}}
+        name: *name
+        segment_file: {type: array, minItems: 1, items: {type: string}}
+        segment_length: {type: string}
+        min_coverage: {type: number, minimum: 0, maximum: 1}
+        detectors: *detectors
+        weights: *weights
+        ref_time: *time
+  template_counts:
+    type: object
+    additionalProperties: false
+    required: [max_frequency, min_age_years, max_mismatch]
+    properties:
+      max_frequency: *frequency
+      min_age_years: *positive
+      max_mismatch: *mismatch

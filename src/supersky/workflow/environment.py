@@ -1,0 +1,44 @@
+"""Where the workflow's files are, and what its jobs find around them."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_STATE = Path(".snakemake")
+
+
+def workflow_directory() -> Path:
+    """The directory of the Snakefile: inside an installed package, or the top of a checkout."""
+    bundled = _PACKAGE / "_workflow"
+    return bundled if (bundled / "Snakefile").exists() else _PACKAGE.parents[1]
+
+
+def export_job_environment(use_conda: bool) -> None:
+    """Have jobs run the same copy of the package that described them."""
+    os.environ["SUPERSKY_PYTHON"] = "python" if use_conda else sys.executable
+    source = _PACKAGE.parent
+    if (_PACKAGE / "_workflow").exists():
+        if not use_conda:
+            return
+        # The package alone: its neighbours would shadow those of the conda environment.
+        source = _STATE.absolute() / f"supersky-import-{_PACKAGE.stat().st_ino}"
+        source.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            (source / "supersky").symlink_to(_PACKAGE)
+    search_path = [str(source), *filter(None, [os.environ.get("PYTHONPATH")])]
+    os.environ["PYTHONPATH"] = os.pathsep.join(search_path)
+
+
+def records_marker() -> str:
+    """A file as old as Snakemake's records, for rules that have no other input.
+
+    Without its records Snakemake cannot tell that a parameter has changed, and would call any
+    results up to date. If they are deleted, this file is made anew and everything reruns.
+    """
+    marker = _STATE / "supersky-records"
+    if not marker.exists():
+        _STATE.mkdir(exist_ok=True)
+        marker.touch()
+    return str(marker)
