@@ -5,9 +5,8 @@ from functools import cache
 import lal
 import lalpulsar
 import numpy as np
-from solar_system_ephemerides.paths import body_ephemeris_path
-
 import twins
+from solar_system_ephemerides.paths import body_ephemeris_path
 
 SFT_LENGTH = 1800
 EPHEMERIS_FILES = [str(body_ephemeris_path(body, "DE405")) for body in ("earth", "sun")]

@@ -1,11 +1,11 @@
 from math import factorial
 
 import numpy as np
-import pytest
-
 import oracle
+import pytest
 import twins
 from samples import T0, irregular_setup, offset_templates, random_signals, regular_setup
+
 from supersky import InputError, compute_metrics, fstat_mismatch
 from supersky.constants import DAY
 

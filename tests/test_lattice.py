@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-
 import twins
 from samples import irregular_setup, random_signals, regular_setup
+
 from supersky import compute_metrics
 from supersky.banks import nearest_templates
 from supersky.lattice import normalised_thickness

@@ -2,15 +2,17 @@ from importlib.resources import files
 
 import mpmath
 import numpy as np
-import pytest
-
 import oracle
+import pytest
 import twins
+from astropy.coordinates import get_body_barycentric
+from astropy.time import Time
 from samples import T0, irregular_setup, metric_difference, random_signals, regular_setup
+
 from supersky import InputError, Setup, compute_metrics
 from supersky.constants import DAY, EARTH_RADIUS, SPEED_OF_LIGHT
 from supersky.detectors import SITES
-from supersky.ephemeris import barycentric_position, sidereal_time
+from supersky.ephemeris import barycentric_state, interpolated_position, sidereal_time
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.metrics.metric import sky_vectors
 
@@ -59,7 +61,7 @@ def exact_metric(setup, segments, spindowns):
     for start, end in segments:
         elapsed, weights = twins.time_samples(start, end, 48)
         gps = start + elapsed
-        position = barycentric_position("earth", gps) + twins.site_position("L1", gps)
+        position = barycentric_state("earth", gps)[0] + twins.site_position("L1", gps)
         rows = mpmath.matrix(
             [
                 [100 * mpmath.mpf(x) for x in r]
@@ -126,6 +128,16 @@ def test_orientation_turns_from_equator_to_ecliptic():
     assert long.orientation == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize("kernel", [None, KERNEL], ids=["built in", "DE421"])
+@pytest.mark.parametrize("body", ["earth", "sun"])
+def test_the_interpolated_orbit_is_astropys(body, kernel):
+    gps = T0 + np.linspace(0, 400 * DAY, 301)
+    time = Time(2444244.5 + gps // DAY, (gps % DAY + 51.184) / DAY, format="jd", scale="tdb")
+    expected = get_body_barycentric(body, time, str(kernel or "builtin")).xyz.to_value("lsec").T
+    found = interpolated_position(body, gps, np.zeros(1), kernel)
+    assert np.abs(found - expected).max() < 1e-8
+
+
 def test_a_jpl_kernel_gives_nearly_the_same_metric():
     built_in, jpl = (
         compute_metrics(irregular_setup(ephemeris=kernel)).semicoherent.matrix
@@ -163,7 +175,7 @@ def test_global_correlation_metric_is_that_of_its_phase_model(days):
     reduced = metric.to_reduced(points)
     assert metric.to_physical(reduced, points[:, 1]) == pytest.approx(points, rel=1e-8, abs=1e-18)
     # nu is the frequency that the Earth's centre sees at the reference time
-    tau = barycentric_position("earth", T0 + np.array([-60.0, 60])) @ sky_vectors(*points[0, :2])
+    tau = barycentric_state("earth", T0 + np.array([-60.0, 60]))[0] @ sky_vectors(*points[0, :2])
     seen = np.diff(twins.phase_cycles(points[0], tau + np.array([-60, 60])))[0] / 120
     assert reduced[0, 2] == pytest.approx(float(seen), abs=1e-7)
 

@@ -1,14 +1,17 @@
 import tracemalloc
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
-from scipy import stats
-
 import twins
 from samples import irregular_setup, regular_setup
+from scipy import stats
+
 from supersky import InputError, compute_metrics, simulate
 from supersky.fstat import segment_records
+from supersky.jobs import simulate as simulate_job
+from supersky.jobs.job import Job
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.simulation import Simulation
 
@@ -87,19 +90,20 @@ def test_a_seed_fixes_the_result_whatever_the_threads_and_cuts():
         assert np.array_equal(values, whole[name][1003:4567])
 
 
-def test_batches_keep_memory_bounded():
-    setup = regular_setup(1, 1)
-    simulation = Simulation(segment_records(setup), compute_metrics(setup), 0.3, 0.3, RANGES)
-    simulation.run(0, 0, 16)
-    threads = numba.get_num_threads()
-    numba.set_num_threads(min(threads, 2))
-    tracemalloc.start()
-    try:
-        assert sum(len(batch["alpha"]) for batch in simulation.batches(0, 0, 3 * 10**6)) == 3e6
-        assert tracemalloc.get_traced_memory()[1] < 50e6  # the whole table is 290 MB
-    finally:
+def test_a_job_holds_one_row_group_at_a_time(tmp_path):
+    metrics = Path(__file__).parent / "formats" / "v1" / "metrics.json"
+    parameters = {"name": "a", "family": "supersky", "seed": 0, "f1dot": [0, 0]}
+    parameters |= {"frequencies": [100], "mismatch_pairs": [[0.3, 0.3]]}
+
+    def peak_memory(trials):
+        tracemalloc.start()
+        simulate_job.run(Job({**parameters, "trials": trials}, [metrics], [tmp_path / "trials"]))
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        numba.set_num_threads(threads)
+        return peak
+
+    few = peak_memory(300_000)
+    assert peak_memory(3_000_000) < 1.5 * few
 
 
 @pytest.mark.parametrize(

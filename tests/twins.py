@@ -8,7 +8,7 @@ import numpy as np
 
 from supersky.constants import DAY
 from supersky.detectors import SITES
-from supersky.ephemeris import barycentric_position, earth_orientation, sidereal_time
+from supersky.ephemeris import barycentric_state, earth_orientation, sidereal_time
 from supersky.lattice import covering_radius, embedding
 from supersky.metrics.metric import sky_vectors
 
@@ -61,7 +61,7 @@ def fstat_mismatch(setup, signals, templates, cosi, psi, nodes_a_day=400):
     for k, (start, end) in enumerate(setup.segments):
         elapsed, time_weights = time_samples(start, end, nodes_a_day)
         gps = start + elapsed
-        earth = barycentric_position("earth", gps, setup.ephemeris)
+        earth = barycentric_state("earth", gps, setup.ephemeris)[0]
         position = np.concatenate([earth + site_position(name, gps) for name in setup.detectors])
         since = np.tile((gps - setup.ref_time).astype(np.longdouble), len(setup.detectors))
         weights = np.outer(setup.weights, time_weights).ravel()

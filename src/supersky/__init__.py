@@ -7,22 +7,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from supersky.errors import InputError
+    from supersky.errors import InputError, SetupWarning
+    from supersky.formats.segment_file import read_setup
+    from supersky.formats.weave_setup import write_weave_setup
     from supersky.fstat import fstat_mismatch
     from supersky.metrics.reduced_supersky import compute_metrics
+    from supersky.planning import plan
     from supersky.setups import Setup
     from supersky.simulation import simulate
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Setup", "compute_metrics", "fstat_mismatch", "simulate"]
+__all__ = [
+    "InputError",
+    "Setup",
+    "SetupWarning",
+    "compute_metrics",
+    "fstat_mismatch",
+    "plan",
+    "read_setup",
+    "simulate",
+    "write_weave_setup",
+]
 
 # Loaded on first use, so that the command line and light jobs do not wait for numba or pandas.
 _MODULE_OF = {
     "InputError": "errors",
     "Setup": "setups",
+    "SetupWarning": "errors",
     "compute_metrics": "metrics.reduced_supersky",
     "fstat_mismatch": "fstat",
+    "plan": "planning",
+    "read_setup": "formats.segment_file",
     "simulate": "simulation",
+    "write_weave_setup": "formats.weave_setup",
 }
 
 

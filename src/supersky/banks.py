@@ -7,22 +7,24 @@ import numpy as np
 from supersky.constants import Array
 from supersky.kernels import banks as kernels
 from supersky.kernels.columns import as_columns
-from supersky.lattice import covering_radius, embedding
+from supersky.lattice import covering_radius, embedding, lattice_steps
 from supersky.metrics.metric import Metric, sky_angles, sky_vectors
 
 
-def template_banks(metrics: Sequence[Metric], max_mismatch: float) -> Array:
-    """One unbounded bank for each metric, with a template at the origin of its coordinates."""
+def template_banks(metrics: Sequence[Metric], max_mismatch: float, sky_shift: float = 0.0) -> Array:
+    """One unbounded bank for each metric, with a template `sky_shift` steps from A = B = 0."""
     n = metrics[0].dimension
     scale = covering_radius(n) / np.sqrt(max_mismatch)
-    roots = scale * np.array([metric.root for metric in metrics])
+    roots = np.array([metric.root for metric in metrics])
     banks = np.zeros(len(metrics), kernels.BANK)
     banks["side_by_side"] = metrics[0].side_by_side
     banks["axes"] = [metric.axes for metric in metrics]
     banks["offsets"][:, : n - 2] = [metric.offsets for metric in metrics]
     if metrics[0].doppler is not None:
         banks["has_doppler"] = True
-        banks["doppler"] = [np.ravel(metric.doppler).reshape(4, 3) for metric in metrics]
+        banks["doppler"] = np.array([metric.doppler for metric in metrics]).reshape(-1, 4, 3)
+    banks["sky_origin"] = sky_shift * lattice_steps(roots, max_mismatch)[:, -2:]
+    roots *= scale
     # Roots have the sky last, and coordinates have it first.
     banks["to_lattice"][:, : n + 1, :n] = embedding(n) @ np.roll(roots, 2, axis=2)
     banks["from_lattice"][:, :n, : n + 1] = np.roll(np.linalg.inv(roots), 2, 1) @ embedding(n).T
@@ -35,11 +37,15 @@ def cartesian_points(rows: Array) -> Array:
     return np.hstack([sky_vectors(rows[:, 0], rows[:, 1]), rows[:, 2:]])
 
 
-def nearest_templates(metric: Metric, max_mismatch: float, points: Array) -> tuple[Array, Array]:
+def nearest_templates(
+    metric: Metric, max_mismatch: float, points: Array, sky_shift: float = 0.0
+) -> tuple[Array, Array]:
     """The nearest template to each row (alpha, delta, f, ...), and its metric mismatch."""
     columns = as_columns(cartesian_points(points))
     mismatch = np.empty((1, columns.shape[1]))
     spins = tuple(range(metric.dimension - 2))
-    kernels.nearest_templates(spins, template_banks([metric], max_mismatch), columns, mismatch)
+    kernels.nearest_templates(
+        spins, template_banks([metric], max_mismatch, sky_shift), columns, mismatch
+    )
     templates = columns.T[: len(points)]
     return np.hstack([sky_angles(templates[:, :3]), templates[:, 3:]]), mismatch[0, : len(points)]

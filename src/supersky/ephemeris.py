@@ -1,6 +1,7 @@
 """The Earth's orbit and orientation at GPS times, without the network or IERS tables."""
 
 import struct
+from functools import cache
 from pathlib import Path
 
 import erfa
@@ -14,10 +15,15 @@ GPS_EPOCH_JD = 2444244.5
 TAI_MINUS_GPS = 19.0
 TT_MINUS_GPS = TAI_MINUS_GPS + 32.184
 
-# The orbit is sampled once a day and interpolated. The granules are fixed in GPS time, so that
-# a position does not depend on which other times were asked for.
+# The orbit is sampled every two days and interpolated. The granules are fixed in GPS time, so
+# that a position does not depend on which other times were asked for.
 GRANULE = 16 * DAY
-GRANULE_TERMS = 16
+_GRANULE_POINTS = chebyshev.chebpts1(8)
+_GRANULE_FIT = np.linalg.inv(
+    np.vstack(
+        [chebyshev.chebval(_GRANULE_POINTS, chebyshev.chebder(np.eye(16), k)).T for k in (0, 1)]
+    )
+)
 
 # NAIF (centre, target) pairs that lead from the solar-system barycentre to each body
 _KERNEL_CHAINS = {"earth": [(0, 3), (3, 399)], "sun": [(0, 10)]}
@@ -29,54 +35,70 @@ def julian_date(gps: Array, offset: float) -> tuple[Array, Array]:
     return GPS_EPOCH_JD + days, (seconds + offset) / DAY
 
 
-def barycentric_position(body: str, gps: Array, kernel: Path | None = None) -> Array:
-    """Position of "earth" or "sun" in ICRS axes and light-seconds, shape gps.shape + (3,).
+def barycentric_state(body: str, gps: Array, kernel: Path | None = None) -> tuple[Array, Array]:
+    """Position (light-seconds) and velocity (over c) of "earth" or "sun": gps.shape + (3,), ICRS.
 
     Without a JPL `kernel` this is astropy's built-in ephemeris, ERFA's epv00. TT stands for
     TDB: they differ by a smooth 2 ms, in which the Earth moves 50 m.
     """
     date = julian_date(gps, TT_MINUS_GPS)
-    if kernel is not None:
-        return _kernel_position(body, date, kernel)
-    heliocentric, barycentric, _ = erfa.ufunc.epv00(*date)
-    position = barycentric["p"] if body == "earth" else barycentric["p"] - heliocentric["p"]
-    return position * (ASTRONOMICAL_UNIT / SPEED_OF_LIGHT)
+    if kernel is None:
+        heliocentric, barycentric, _ = erfa.ufunc.epv00(*date)
+        position, daily = (
+            ASTRONOMICAL_UNIT * (barycentric[part] - (heliocentric[part] if body == "sun" else 0))
+            for part in "pv"
+        )
+    else:
+        position, daily = _kernel_state(body, date, kernel)
+    return position / SPEED_OF_LIGHT, daily / (DAY * SPEED_OF_LIGHT)
 
 
-def _kernel_position(body: str, date: tuple[Array, Array], kernel: Path) -> Array:
+def _kernel_state(body: str, date: tuple[Array, Array], kernel: Path) -> Array:
+    """Metres and metres a day, shape (2, *date's shape, 3)."""
     from jplephem.spk import SPK
 
     day, fraction = (part.ravel() for part in date)
     try:
         with SPK.open(str(kernel)) as spk:
-            kilometres = sum(spk[link].compute(day, fraction) for link in _KERNEL_CHAINS[body])
+            links = [spk[link] for link in _KERNEL_CHAINS[body]]
+            state = np.sum([link.compute_and_differentiate(day, fraction) for link in links], 0)
     except KeyError:
         raise InputError(f"{kernel}: this JPL kernel has no orbit of the {body}") from None
     except (OSError, TypeError, ValueError, struct.error) as error:
         raise InputError(f"{kernel}: cannot be used as the ephemeris: {error}") from None
-    return np.transpose(kilometres).reshape(*date[0].shape, 3) * (1e3 / SPEED_OF_LIGHT)
+    return 1e3 * np.swapaxes(state, 1, 2).reshape(2, *date[0].shape, 3)
 
 
-def chebyshev_fit(terms: int) -> tuple[Array, Array]:
-    """Points in (-1, 1), and the matrix that turns values there into Chebyshev coefficients."""
-    points = chebyshev.chebpts1(terms)
-    transform = chebyshev.chebvander(points, terms - 1).T * (2 / terms)
-    transform[0] /= 2
-    return points, transform
+def _granule_series(body: str, granules: Array, kernel: Path | None) -> Array:
+    """Chebyshev series (..., terms, 3) through the positions and velocities at a few times."""
+    position, velocity = barycentric_state(
+        body, (granules[..., None] + (_GRANULE_POINTS + 1) / 2) * GRANULE, kernel
+    )
+    centre = position.mean(axis=-2, keepdims=True)  # taken out, so that it adds no rounding
+    series = _GRANULE_FIT @ np.concatenate([position - centre, velocity * GRANULE / 2], axis=-2)
+    series[..., :1, :] += centre
+    return series
+
+
+@cache
+def _built_in_series(body: str, granule: float) -> Array:
+    return _granule_series(body, np.array(granule), None)
 
 
 def interpolated_position(
     body: str, epoch: Array, elapsed: Array, kernel: Path | None = None, derivative: int = 0
 ) -> Array:
-    """`barycentric_position`, or its time derivative, at the GPS times `epoch + elapsed`.
+    """The position of `barycentric_state`, or a derivative, at the GPS times `epoch + elapsed`.
 
     The time comes in two parts because one float64 holds a GPS time only to 1e-7 s.
     """
     granule = np.floor((epoch + elapsed) / GRANULE)
     needed, which = np.unique(granule, return_inverse=True)
-    points, transform = chebyshev_fit(GRANULE_TERMS)
-    samples = barycentric_position(body, (needed[:, None] + (points + 1) / 2) * GRANULE, kernel)
-    series = chebyshev.chebder(transform @ samples, derivative, 2 / GRANULE, axis=1)
+    if kernel is None:
+        series = np.array([_built_in_series(body, number) for number in needed])
+    else:
+        series = _granule_series(body, needed, kernel)
+    series = chebyshev.chebder(series, derivative, 2 / GRANULE, axis=1)
     x = ((epoch - granule * GRANULE) + elapsed) * (2 / GRANULE) - 1
     basis = chebyshev.chebvander(x, series.shape[1] - 1)
     return np.einsum("...k,...ki->...i", basis, series[which.reshape(granule.shape)])

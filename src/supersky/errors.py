@@ -25,7 +25,7 @@ def require_whole(name: str, value: object, least: int, most: float = math.inf) 
     """Return `value` as an int in [least, most]. A float such as 1e5 counts as whole."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
         raise InputError(f"{name} must be a whole number, not {value!r}")
-    whole = math.floor(value)
+    whole = int(value)  # type: ignore[call-overload]
     if whole < least:
         raise InputError(f"{name} must be at least {least}, not {whole}")
     if whole > most:

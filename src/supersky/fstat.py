@@ -21,7 +21,7 @@ from supersky.motion import (
     rotation_harmonics,
 )
 from supersky.setups import Setup
-from supersky.threads import threaded_map
+from supersky.threads import run_threaded
 
 _NEGLIGIBLE_MATCH = 2e-5
 _ROWS_A_TASK = 2048
@@ -68,8 +68,7 @@ def fstat_mismatch(
         mismatch_table(spins, segments, tables, columns[:split], columns[split:], block)
         mismatch[first : first + len(rows)] = block.T[: len(rows)]
 
-    for _ in threaded_map(compute, range(0, n_rows, _ROWS_A_TASK)):
-        pass
+    run_threaded(compute, range(0, n_rows, _ROWS_A_TASK))
     return mismatch
 
 

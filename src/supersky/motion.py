@@ -13,7 +13,6 @@ from numpy.polynomial import chebyshev, legendre
 from supersky.constants import DAY, EARTH_ROTATION_RATE, Array
 from supersky.detectors import SITES
 from supersky.ephemeris import (
-    chebyshev_fit,
     earth_orientation,
     interpolated_position,
     sidereal_time,
@@ -69,13 +68,21 @@ def averaging_rule(order: int) -> tuple[Array, Array]:
     return nodes, weights / 2
 
 
+def _chebyshev_fit(terms: int) -> tuple[Array, Array]:
+    """Points in (-1, 1), and the matrix that turns values there into Chebyshev coefficients."""
+    points = chebyshev.chebpts1(terms)
+    transform = chebyshev.chebvander(points, terms - 1).T * (2 / terms)
+    transform[0] /= 2
+    return points, transform
+
+
 def detector_motion(setup: Setup) -> Motion:
     mid_time, half_length = setup.segments.mean(axis=1), setup.lengths / 2
     # Enough terms for the weekly harmonics of the Moon's pull
     orbit_terms = 10 + np.ceil(0.6 * setup.lengths / DAY).astype(int)
     orbit = np.zeros((setup.n_segments, orbit_terms.max(), 3))
     for terms, index in alike_segments(orbit_terms):
-        points, transform = chebyshev_fit(terms)
+        points, transform = _chebyshev_fit(terms)
         samples = interpolated_position(
             "earth", mid_time[index, None], half_length[index, None] * points, setup.ephemeris
         )

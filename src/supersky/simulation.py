@@ -16,7 +16,7 @@ from supersky.kernels.simd import WIDTH
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.setups import Setup
-from supersky.threads import thread_count, threaded_map
+from supersky.threads import run_threaded, thread_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +86,7 @@ class Simulation:
         segments: the result of `fstat.segment_records`.
         metrics: of either family, from which the banks are built.
         spin_ranges: (low, high) of the signals' frequency and of each spindown.
+        sky_shift: as for `banks.template_banks`.
     """
 
     def __init__(
@@ -95,6 +96,7 @@ class Simulation:
         coh_mismatch: float,
         semi_mismatch: float,
         spin_ranges: Sequence[Range],
+        sky_shift: float = 0.0,
     ) -> None:
         if len(spin_ranges) != metrics.semicoherent.dimension - 2:
             raise InputError("the metrics and the signals differ in their number of spindowns")
@@ -103,8 +105,8 @@ class Simulation:
         coh_mismatch = require_positive("coh_mismatch", coh_mismatch, MAX_MISMATCH)
         self._banks = np.concatenate(
             [
-                template_banks([metrics.semicoherent], semi_mismatch),
-                template_banks(metrics.coherent, coh_mismatch),
+                template_banks([metrics.semicoherent], semi_mismatch, sky_shift),
+                template_banks(metrics.coherent, coh_mismatch, sky_shift),
             ],
             dtype=BANK,
         )
@@ -115,28 +117,27 @@ class Simulation:
 
     def run(self, seed: int, start: int, stop: int) -> Columns:
         """Trials `start` to `stop` as one table."""
-        table: Columns = {}
-        filled = 0
-        for batch in self.batches(seed, start, stop):
-            for name, values in batch.items():
-                if name not in table:
-                    table[name] = np.empty(stop - start)
-                table[name][filled : filled + len(values)] = values
-            filled += len(batch["alpha"])
+        seed = require_whole("seed", seed, 0)
+        names = ["alpha", "delta", "cosi", "psi", *self._spin_names, *_RESULT_ROWS]
+        table = dict(zip(names, np.empty((len(names), stop - start)), strict=True))
+
+        def fill(task: tuple[int, int]) -> None:
+            for name, values in self._batch(seed, *task).items():
+                table[name][task[0] - start : task[1] - start] = values
+
+        run_threaded(fill, self._tasks(start, stop))
         return table
 
-    def batches(self, seed: int, start: int, stop: int) -> Iterator[Columns]:
-        """Trials `start` to `stop`, a bounded number at a time."""
-        seed = require_whole("seed", seed, 0)
-        # Long enough to hide the interpreter's share, and a whole number of rounds for the threads
-        longest = kernels.BLOCK * int(np.clip(100 // len(self._segments), 1, 8))
-        threads = thread_count()
-        count = threads * -((start - stop) // (longest * threads))
-        size = WIDTH * -((start - stop) // (WIDTH * count))
-        return threaded_map(
-            lambda first: self._batch(seed, first, min(first + size, stop)),
-            range(start, stop, size),
-        )
+    def _tasks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        """Stretches long enough to hide the interpreter, and shorter towards the end, so that
+        the threads finish together."""
+        longest = kernels.BLOCK * int(np.clip(200 // len(self._segments), 1, 8))
+        shares = 2 * thread_count() - 1
+        while start < stop:
+            size = int(np.clip((stop - start) // shares, longest // 8, longest))
+            end = min(stop, start + size + -(start + size) % WIDTH)
+            yield start, end
+            start = end
 
     def _batch(self, seed: int, start: int, stop: int) -> Columns:
         # Trials share their lanes with the same neighbours wherever a batch is cut.

@@ -1,14 +1,12 @@
-"""Running kernels on several threads, in order and in bounded memory."""
+"""Running kernels on several threads."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numba
 
 Task = TypeVar("Task")
-Result = TypeVar("Result")
 
 
 def thread_count() -> int:
@@ -16,20 +14,14 @@ def thread_count() -> int:
     return numba.get_num_threads()
 
 
-def threaded_map(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """`map`, with only a few tasks under way at any time."""
-    threads = thread_count()
-    if threads == 1:
-        yield from map(work, tasks)
+def run_threaded(work: Callable[[Task], None], tasks: Iterable[Task]) -> None:
+    """Do all the tasks, while the calling thread only waits."""
+    if (threads := thread_count()) == 1:
+        for task in tasks:
+            work(task)
         return
     pool = ThreadPoolExecutor(threads)
-    under_way: deque[Future[Result]] = deque()
     try:
-        for task in tasks:
-            under_way.append(pool.submit(work, task))
-            if len(under_way) > 2 * threads:
-                yield under_way.popleft().result()
-        while under_way:
-            yield under_way.popleft().result()
+        list(pool.map(work, tasks))
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(cancel_futures=True)  # so that Ctrl-C need not wait for the rest

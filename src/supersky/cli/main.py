@@ -7,6 +7,8 @@ from typing import NoReturn
 import click
 
 import supersky
+from supersky.cli.metric import metric
+from supersky.cli.plan import plan
 from supersky.cli.reproduce import reproduce
 from supersky.errors import InputError
 
@@ -18,6 +20,8 @@ def commands() -> None:
 
 
 commands.add_command(reproduce)
+commands.add_command(metric)
+commands.add_command(plan)
 
 
 def _fail(message: str) -> NoReturn:

@@ -50,7 +50,8 @@ def _globe(axes: Axes, names: str, filled: bool) -> None:
         axes.plot(*_SCREEN @ visible.T, color=BLUE, linewidth=0.3, alpha=0.5)
     for name, direction in zip(names, _SCREEN.T, strict=True):
         axes.plot(*np.outer(direction, [1 if filled else 0, 1.3]), color=GREY, linewidth=0.6)
-        axes.text(*direction * 1.43, f"${name}$", ha="center", va="center")
+        x, y = direction * 1.43
+        axes.text(x, y, f"${name}$", ha="center", va="center")
 
 
 def _panel(axes: Axes, rows: pd.DataFrame) -> None:
@@ -79,7 +80,7 @@ def _panel(axes: Axes, rows: pd.DataFrame) -> None:
     titles = {
         "coherent": rf"$t_\ell - t_0 = {days}$ d",
         "semicoherent": r"semicoherent $\hat{g}^\mathrm{u}$",
-        "transformed": r"transformed $\mathcal{T} \hat{g}^\mathrm{u}$, and its projection $\hat{g}$",
+        "transformed": r"transformed $\mathcal{T} \hat{g}^\mathrm{u}$, projected to $\hat{g}$",
     }
     axes.set_title(f"({first.panel}) {titles[first.metric]}", loc="center")
     note = rf"$\mu_\mathrm{{max}} = {first.max_mismatch:g}$, short axes $\times {widening:g}$"

@@ -28,6 +28,7 @@ def draw(table: pd.DataFrame) -> Figure:
             axes.plot(
                 bins.mismatch, bins.metric_density, "--", color=VERMILLION, label="metric mismatch"
             )
+            axes.xaxis.set_major_formatter("{x:g}")
             axes.set(xlabel=label, xlim=(0, bins.mismatch.max()), ylim=(0, None))
         maxima = (
             rf"$(\tilde{{\mu}}_\mathrm{{max}}, \hat{{\mu}}_\mathrm{{max}}) = ({coh:g}, {semi:g})$"

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 
 from supersky.figures.style import (
     BLUE,
@@ -62,6 +63,7 @@ def _panel(axes: Axes, points: pd.DataFrame, parameter: str, restriction: str) -
         logarithmic_x(axes)
     elif parameter != "duty_cycle" and len(x) < 10:
         axes.set_xticks(x)
+    axes.yaxis.set_major_locator(MultipleLocator(0.5))
     axes.set_ylim(-2.08, 2.08 if points.p97_5.max() > 1 else 1.08)
 
 

@@ -48,7 +48,8 @@ def _draw(table: pd.DataFrame, title: Callable[[pd.Series], str], key: str, kind
     rows = math.ceil(count / _COLUMNS)
     half = _COLUMNS * _STEP_X + _GAP
     width, height = _LEFT + 2 * half - _GAP + 0.1, _TOP + rows * _STEP_Y + _BOTTOM - 0.2
-    figure = Figure(figsize=np.array([width, height]) * min(1, _TALLEST / height), layout="none")
+    figure = Figure(figsize=np.array([width, height]) * min(1, _TALLEST / height))
+    figure.set_layout_engine("none")
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height), autoscale_on=False)
     axes.set_axis_off()
 

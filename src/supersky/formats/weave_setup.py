@@ -1,6 +1,7 @@
 """The setup file of LALSuite's Weave: ephemerides, segments and metrics in FITS."""
 
 import io
+import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,8 @@ from supersky.constants import DAY, Array
 from supersky.ephemeris import interpolated_position
 from supersky.errors import InputError
 from supersky.formats.files import written_whole
-from supersky.metrics.metric import Metric, MetricSet
+from supersky.metrics.metric import Metric
+from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.quantities import parse_time, utc_text
 from supersky.setups import Setup
 
@@ -41,12 +43,13 @@ def parse_weave_setup(content: bytes) -> tuple[Array, list[str], float]:
         raise InputError("this FITS file is not a whole Weave setup with segments") from None
 
 
-def write_weave_setup(path: Path, setup: Setup, metrics: MetricSet) -> None:
+def write_weave_setup(path: str | os.PathLike[str], setup: Setup, spindowns: int = 1) -> None:
+    """Write the file that `lalpulsar_Weave --setup-file` reads. LALSuite is not needed."""
     if max(setup.segments.max(), setup.ref_time) + 2 * _EPHEMERIS_MARGIN > _LAST_LAL_TIME:
         raise InputError(f"Weave cannot hold GPS times beyond {_LAST_LAL_TIME}, in 2048")
-    if metrics.semicoherent.dimension < 4:
+    if spindowns == 0:
         raise InputError("a Weave setup needs at least one spindown")
-    metrics = metrics.at_frequency(FIDUCIAL_FREQUENCY)
+    metrics = compute_metrics(setup, FIDUCIAL_FREQUENCY, spindowns)
     semicoherent, coherent = metrics.semicoherent, metrics.coherent
     extensions = {
         "earth_ephem": _ephemeris_table("earth", setup),
@@ -61,7 +64,7 @@ def write_weave_setup(path: Path, setup: Setup, metrics: MetricSet) -> None:
         hdu.header["HDUNAME"] = hdu.header["EXTNAME"] = name
     content = io.BytesIO()
     fits.HDUList([_primary(setup), *extensions.values()]).writeto(content)
-    with written_whole(path) as file:
+    with written_whole(Path(path)) as file:
         file.write(content.getvalue())
 
 

@@ -34,6 +34,7 @@ BANK = np.dtype(
         ("axes", "f8", (3, 3)),
         ("offsets", "f8", (MAX_SPIN, 3)),
         ("doppler", "f8", (4, 3)),
+        ("sky_origin", "f8", (2,)),  # (A, B) of one template
         ("to_lattice", "f8", (_EMBEDDED, MAX_DIMENSION)),
         ("from_lattice", "f8", (MAX_DIMENSION, _EMBEDDED)),
         ("mismatch_scale", "f8"),  # metric mismatch per squared lattice unit
@@ -145,8 +146,10 @@ def nearest_template(
     reduced, offset = stack(MAX_DIMENSION, np.float64), stack(MAX_DIMENSION, np.float64)
     y = stack(_EMBEDDED, np.float64)
     hemisphere = _to_reduced(spins, bank, point, reduced)
+    for i in range(n):
+        offset[i] = reduced[i] - bank.sky_origin[i] if i < 2 else reduced[i]
     for i in range(n + 1):
-        y[i] = _row_times(bank.to_lattice, i, reduced, n)
+        y[i] = _row_times(bank.to_lattice, i, offset, n)
     _reduce_to_voronoi_cell(y, n + 1)
     _to_reduced(spins, bank, signal, offset)
     for i in range(n):

@@ -37,7 +37,7 @@ def subroutine(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """An entry point from Python, with `Spins` as its first argument. Threads can run it at once."""
+    """An entry point from Python, with `Spins` as its first argument. Threads can share it."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     compiled: set[Spins] = set()
 

@@ -121,7 +121,7 @@ def signal_amplitude(segment: Record, signal: Stack) -> tuple[Five, Five]:
 
 
 @inlined
-def _integrate_panel(
+def integrate_panel(
     rows: np.ndarray,
     order: int,
     phase: Stack,
@@ -176,7 +176,7 @@ def template_mismatch(
     sums = ((zero, zero, zero, zero, zero), (zero, zero, zero, zero, zero))
     for number in range(count * segment.n_detectors):
         panel = panel_for(panels, segment, orbits, rule, count, number)
-        sums = _integrate_panel(panel.rows, ORDERS[rule], phase, n_spin, amplitude, sums)
+        sums = integrate_panel(panel.rows, ORDERS[rule], phase, n_spin, amplitude, sums)
 
     # Gram-Schmidt keeps the digits that AB - C^2 loses in short segments.
     a, b = _antenna_patterns(segment, template)

@@ -23,6 +23,9 @@ for _rule, _order in enumerate(ORDERS):
     NODES[_rule, :_order] = _SPREAD(_nodes)
     ROOT_WEIGHTS[_rule, :_order] = np.sqrt(_weights / 2 * _SPREAD.deriv()(_nodes))
 
+_ETAS = np.linspace(0, 1.5, 300)
+_HEIGHTS = np.abs(_SPREAD(np.cos(np.linspace(0, np.pi / 2, 30) - 1j * _ETAS[:, None])).imag).max(1)
+
 # ln(1 / bound on the error). The error in a mismatch is then under 1e-5.
 _LOG_ACCURACY = 10.0
 
@@ -35,12 +38,8 @@ def node_bounds(rotation: np.ndarray) -> np.ndarray:
     give M the factor exp(4 rotation y), a daily phase swing exp(2 pi swing sinh(rotation y)),
     and a slow phase exp(2 pi rate y). `rotation` is the Earth's from x = 0 to 1 (rad).
     """
-    etas = np.linspace(0, 1.5, 300)
-    ellipses = np.cos(np.linspace(0, np.pi / 2, 30) - 1j * etas[:, None])
-    heights = np.abs(_SPREAD(ellipses).imag).max(axis=1)
-
     height = np.array([6.0, 4.0, 2.8, 2.0, 1.2, 0.3]) / rotation[:, None]
     height = np.minimum(height, [1.2, 0.9, 0.7, 0.55, 0.35, 0.1])
     angle = rotation[:, None] * height
     log_bound = [_LOG_ACCURACY + 4 * angle, 2 * np.pi * np.sinh(angle), 2 * np.pi * height]
-    return np.stack(log_bound, axis=-1) / (2 * np.interp(height, heights, etas))[..., None]
+    return np.stack(log_bound, axis=-1) / (2 * np.interp(height, _HEIGHTS, _ETAS))[..., None]

@@ -67,4 +67,4 @@ def all_roots(setup: Setup, spindowns: int, sky_phase: SkyPhase) -> tuple[Array,
     mid_times = setup.segments.mean(axis=1)
     stacked = shifted_roots(roots, mid_times - setup.mid_time, spindowns + 1)
     mean = np.linalg.qr(np.concatenate(stacked) / np.sqrt(setup.n_segments), mode="r")
-    return np.concatenate([mean[None], roots]), np.append(setup.mid_time, mid_times)
+    return np.concatenate([np.array([mean]), roots]), np.append(setup.mid_time, mid_times)

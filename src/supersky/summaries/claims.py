@@ -92,19 +92,18 @@ def _relative_error_claims() -> Iterator[Claim]:
             f"range_{key}", f"Average 25th to 75th percentile range, {where}", spread, 0.02, measure
         )
 
-    def lower_tail(counts: str, tables: Tables) -> Estimate:
-        points = _points(tables, ["fig05"], True, f"parameter == 'n_segments' and value {counts}")
-        return _over_interval(points, "p2_5", np.median)
+    def lower_tail(query: str, tables: Tables) -> Estimate:
+        return _over_interval(_points(tables, ["fig05"], True, query), "p2_5", np.median)
 
-    tail = "2.5th percentile with interpolation, segments over 1 day"
-    yield Claim("tail_few_segments", f"{tail}, at N = 3", -2, 0.25, partial(lower_tail, "== 3"))
-    yield Claim(
-        "tail_many_segments",
-        f"{tail}, typical for N of 6 or more",
-        -1,
-        0.25,
-        partial(lower_tail, ">= 6"),
-    )
+    for key, where, parameter, values, level in [
+        ("short_spans", "at spans near 10 d", "span_days", "< 12", -2),
+        ("few_segments", "at N = 3", "n_segments", "== 3", -2),
+        ("long_spans", "typical for spans of 40 d or more", "span_days", ">= 40", -1),
+        ("many_segments", "typical for N of 6 or more", "n_segments", ">= 6", -1),
+    ]:
+        statement = f"2.5th percentile with interpolation, segments over 1 day, {where}"
+        measure = partial(lower_tail, f"parameter == '{parameter}' and value {values}")
+        yield Claim(f"tail_{key}", statement, level, 0.25, measure)
 
 
 def _agreeing_share(column: str, rare: bool, tables: Tables) -> Estimate:

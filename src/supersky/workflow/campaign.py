@@ -29,7 +29,7 @@ _RUNTIME_MARGIN = 4
 
 class Campaign:
     def __init__(self, config: Config) -> None:
-        self._values = dict.fromkeys(GEOMETRY) | config
+        self._values: Config = dict.fromkeys(GEOMETRY) | config
         if "ephemeris" in config:
             self._values["ephemeris_sha256"] = file_digest(config["ephemeris"])
         self.setups = expand_setups(config, self._select(*GEOMETRY))

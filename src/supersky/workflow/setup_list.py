@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from supersky.errors import InputError, require_whole
 from supersky.constants import MAX_SEGMENTS
+from supersky.errors import InputError, require_whole
 from supersky.formats.provenance import Parameters
 from supersky.jobs.metrics import regular_setup
 from supersky.jobs.metrics_from_file import file_setup

@@ -1,0 +1,112 @@
+"""What `metric` and `plan` share: the options that make a setup, and how it is reported."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from supersky.errors import InputError
+
+if TYPE_CHECKING:
+    from supersky.setups import Setup
+
+Command = Callable[..., None]
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+_SETUP_OPTIONS = [
+    click.argument("segments", nargs=-1, required=True, type=click.Path(path_type=Path)),
+    click.option(
+        "--detectors",
+        metavar="H1,L1",
+        help="Out of G1, H1, K1, L1, V1. [default: a Weave setup's own, or L1]",
+    ),
+    click.option(
+        "--weights",
+        metavar="W,W",
+        help="1 / S_X of each detector, in the same order. [default: equal]",
+    ),
+    click.option(
+        "--ref-time",
+        metavar="TIME",
+        help="GPS seconds or an ISO date in UTC. [default: the middle of the span]",
+    ),
+    click.option(
+        "--segment-length",
+        metavar="2d",
+        help="Cut science segments (one file, or one a detector) into windows this long.",
+    ),
+    click.option(
+        "--min-coverage",
+        type=float,
+        help="Drop windows with less than this fraction of data. [default: 0.5]",
+    ),
+    click.option(
+        "--ephemeris",
+        type=FILE,
+        help="A JPL kernel (.bsp). [default: astropy's built-in ephemeris]",
+    ),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+]
+
+
+def setup_options(command: Command) -> Command:
+    for option in reversed(_SETUP_OPTIONS):
+        command = option(command)
+    return command
+
+
+def setup_from(
+    segments: tuple[Path, ...], weights: str | None, min_coverage: float | None, **options: Any
+) -> "Setup":
+    from supersky.formats.segment_file import read_setup
+    from supersky.quantities import parse_number
+
+    if weights is not None:
+        options["weights"] = [
+            parse_number("--weights", w) for w in weights.replace(",", " ").split()
+        ]
+    if min_coverage is not None:
+        if options["segment_length"] is None:
+            raise InputError("--min-coverage needs --segment-length")
+        options["min_coverage"] = min_coverage
+    return read_setup(segments, **options)
+
+
+def check_outputs(outputs: list[Path | None], options: dict[str, Any]) -> None:
+    """Refuse before any work, so that no input is lost and no output is left without the other."""
+    taken = [path for path in (*options["segments"], options["ephemeris"]) if path]
+    for path in filter(None, outputs):
+        if path.resolve() in [other.resolve() for other in taken]:
+            raise InputError(f"{path}: this file is already an input or an output of the command")
+        if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+            raise InputError(f"{path}: its directory does not exist or cannot be written to")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: this is not an ordinary file")
+        taken.append(path)
+
+
+def setup_fields(setup: "Setup") -> dict[str, Any]:
+    return {
+        "n_segments": setup.n_segments,
+        "ref_time": setup.ref_time,
+        "detectors": list(setup.detectors),
+        "weights": setup.weights.tolist(),
+    }
+
+
+def setup_lines(setup: "Setup") -> list[str]:
+    from supersky.constants import DAY
+    from supersky.quantities import utc_text
+
+    shortest, longest = (
+        f"{days:.4g}" for days in (setup.lengths.min() / DAY, setup.lengths.max() / DAY)
+    )
+    lengths = shortest if shortest == longest else f"{shortest} to {longest}"
+    pairs = zip(setup.detectors, setup.weights, strict=True)
+    return [
+        f"segments        {setup.n_segments} of {lengths} days, over {setup.span / DAY:.4g} days",
+        f"detectors       {', '.join(f'{name} (weight {weight:.3g})' for name, weight in pairs)}",
+        f"reference time  GPS {setup.ref_time:.15g} ({utc_text(setup.ref_time)} UTC)",
+    ]

@@ -1,0 +1,191 @@
+"""Speed beside LALSuite, in one run. Nothing else should be running.
+
+./run benchmark               the library: about three minutes
+./run benchmark --campaign    also the whole workflow, in a temporary directory: ten more
+"""
+
+import argparse
+import os
+import platform
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import llvmlite.binding
+import numba
+import numpy as np
+import oracle
+from project import TOP, Run
+from samples import T0, offset_templates, random_signals, regular_setup
+
+from supersky import compute_metrics, simulate
+from supersky.constants import DAY
+from supersky.kernels import simd
+from supersky.kernels.fstat import integrate_panel
+from supersky.kernels.quadrature import PANEL, PHASE_TERMS
+from supersky.workflow.campaign import Campaign
+from supersky.workflow.config import load_config
+
+CONFIG = load_config(TOP / "config.yaml", {})
+SETUPS = [named.setup for named in Campaign(CONFIG).setups.values()]
+SEGMENTS_OF_LENGTH = Counter(round(length / DAY) for setup in SETUPS for length in setup.lengths)
+AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+
+
+def seconds(function, *arguments, **options):
+    start = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def least_seconds(function, *arguments, repeats=3, **options):
+    return min(seconds(function, *arguments, **options) for _ in range(repeats))
+
+
+def lalsuite_pair_seconds():
+    """An injection, and ComputeFstat at the signal and two templates, on the paper's mix."""
+    rng, total = np.random.default_rng(0), 0
+    for days, count in SEGMENTS_OF_LENGTH.items():
+        for frequency in CONFIG["frequencies"]:
+            setup = regular_setup(1, days)
+            metric = compute_metrics(setup, frequency).coherent[0]
+            signals, cosi, psi = random_signals(rng, 100, frequency)
+            templates = np.stack(
+                [offset_templates(rng, metric, signals, mu) for mu in (0.1, 0.3)], 1
+            )
+            rows = zip(signals, templates, cosi, psi, strict=True)
+            total += count * np.mean(
+                [seconds(oracle.injected_mismatch, setup, 0, *row) for row in rows]
+            )
+    return total / SEGMENTS_OF_LENGTH.total() / len(CONFIG["frequencies"])
+
+
+def our_pair_seconds():
+    """Whole calls of `simulate` at the paper's size: every setup, the ten cases in turn."""
+    cases = [(f, *pair) for f in CONFIG["frequencies"] for pair in CONFIG["mismatch_pairs"]]
+    simulate(SETUPS[0], trials=16)  # compiles
+    total = sum(
+        seconds(simulate, setup, *cases[number % len(cases)], CONFIG["trials"])
+        for number, setup in enumerate(SETUPS)
+    )
+    return total / (CONFIG["trials"] * SEGMENTS_OF_LENGTH.total())
+
+
+@numba.njit(error_model="numpy", _nrt=False)
+def hot_loops(panels, values, repeats):
+    phase = simd.stack(PHASE_TERMS, np.float32)
+    for j in range(9):
+        phase[j] = simd.load(values, (j, 0))
+    five = (phase[0], phase[1], phase[2], phase[3], phase[4])
+    other = (phase[4], phase[5], phase[6], phase[7], phase[8])
+    sums = (five, other)
+    for k in range(repeats):
+        sums = integrate_panel(panels[k % 2].rows, len(values), phase, 2, (five, other), sums)
+    for j in range(5):
+        simd.store(values, (j, 0), sums[0][j] + sums[1][j])
+
+
+@numba.njit(error_model="numpy", _nrt=False)
+def multiply_adds(values, repeats):
+    """Independent chains that keep the processor's multipliers full: 6 x 2 halves, or 12."""
+    chains, factor = simd.stack(12, np.float32), simd.load(values, (12, 0))
+    for j in range(CHAINS):
+        chains[j] = simd.load(values, (j, 0))
+    for _ in range(repeats):
+        for j in range(CHAINS):
+            chains[j] = chains[j] * factor + factor
+    for j in range(CHAINS):
+        simd.store(values, (j, 0), chains[j])
+
+
+CHAINS = 6 if "NUMBA_CPU_NAME" in os.environ else 12
+NODES, PRODUCTS_A_NODE = 64, 45  # phase 9, sine and cosine 12, h 10, rotation 4, sums 10
+
+
+def report_kernel(lalsuite):
+    numba.set_num_threads(1)
+    ours = our_pair_seconds()
+    print(
+        f"  simulate, one core: {ours * 1e9:.0f} ns a signal and segment, {lalsuite / ours:,.0f}x"
+    )
+    panels, values = np.zeros(2, PANEL), np.full((NODES, simd.WIDTH), 0.01, np.float32)
+    panels["rows"] = 1e-3
+    node = least_seconds(hot_loops, panels, values.copy(), 10**5) / (10**5 * NODES)
+    product = least_seconds(multiply_adds, values, 10**7) / (10**7 * CHAINS)
+    print(f"  hot loops: {node / simd.WIDTH * 1e9:.2f} ns a node and template,", end=" ")
+    print(f"{PRODUCTS_A_NODE * product / node:.0%} of the measured peak rate of multiply-adds")
+    assembly = hot_loops.inspect_asm(hot_loops.signatures[0])
+    products = Counter(re.findall(r"\bv(?:fn?m\w+|mul)([ps]s)\b.*%([xyz]mm)\d+$", assembly, re.M))
+    print("  their multiplications, packed (ps) or scalar (ss):", dict(products), flush=True)
+    return ours
+
+
+def report_library():
+    oracle.ephemerides()
+    lalsuite = lalsuite_pair_seconds()
+    print(f"LALSuite: {lalsuite * 1e3:.2f} ms a signal and segment\nall instructions:")
+    one_thread = report_kernel(lalsuite)
+    numba.set_num_threads(2)
+    print(f"  two threads against one: {one_thread / our_pair_seconds():.2f}x", flush=True)
+    numba.set_num_threads(1)
+    if platform.machine() == "x86_64":
+        print("AVX2 only:", flush=True)
+        command = [sys.executable, __file__, "--kernel-against", str(lalsuite)]
+        subprocess.run(command, env=os.environ | AVX2_ONLY, check=True)
+
+    unseen = [regular_setup(120, 1, mid_time=T0 + year * 366 * DAY) for year in range(1, 6)]
+    ours = np.median([seconds(compute_metrics, setup) for setup in unseen])
+    theirs = np.median([seconds(oracle.supersky_metrics, setup) for setup in unseen[:3]])
+    print(
+        f"120 new segments' metrics: {ours * 1e3:.1f} ms, "
+        f"LALSuite {theirs:.2f} s, {theirs / ours:.0f}x"
+    )
+    for n_segments, trials in [(360, 10**5), (360, 10**6), (3600, 10**5)]:
+        each = seconds(simulate, regular_setup(n_segments, 1), trials=trials) / (
+            n_segments * trials
+        )
+        print(f"{n_segments} 1-day segments, {trials} trials: {each * 1e9:.0f} ns a pair")
+    command = [Path(sys.executable).with_name("supersky"), "--help"]
+    print(f"supersky --help: {least_seconds(subprocess.run, command, capture_output=True):.2f} s")
+
+
+def report_campaign(name, *arguments, **changes):
+    """In a process of its own, so that the peak memory is this campaign's."""
+    if os.fork():
+        os.wait()
+        return
+    with tempfile.TemporaryDirectory() as directory:
+        run = Run(Path(directory), **CONFIG | changes)
+        run.environment["NUMBA_CACHE_DIR"] = directory  # so compiling is timed too
+        elapsed = seconds(run.finish, *arguments)
+        size = sum(path.stat().st_size for path in run.results.rglob("*"))
+    memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
+    print(
+        f"{name}: {elapsed / 60:.1f} min, peak {memory / 1e6:.0f} MB, {size / 1e9:.2f} GB",
+        flush=True,
+    )
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--campaign", action="store_true")
+    parser.add_argument("--kernel-against", type=float, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.kernel_against:
+        report_kernel(options.kernel_against)
+        sys.exit()
+    print(f"{llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores", flush=True)
+    if options.campaign:
+        report_campaign("the paper's campaign")
+        report_campaign("with 1000 trials", trials=1000)
+        largest = [{"n_segments": 360, "segment_days": 1}]
+        report_campaign("its largest setup, ten times the trials", trials=10**6, setups=largest)
+    report_library()

@@ -1,0 +1,80 @@
+"""A scratch copy of the project, run through the real Snakemake."""
+
+import hashlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from contextlib import contextmanager
+from pathlib import Path
+
+import yaml
+
+TOP = Path(__file__).parents[1]
+REDUCED = TOP / "tests" / "config.yaml"
+_CONTENTS = ["Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", ".gitignore"]
+
+
+def copy_project(destination):
+    destination.mkdir(parents=True)
+    for name in _CONTENTS:
+        shutil.copy(TOP / name, destination)
+    for name in ("envs", "rules", "src"):
+        shutil.copytree(
+            TOP / name, destination / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    return destination
+
+
+class Run:
+    """A working directory, with the package at `source` and a config on top of the reduced one."""
+
+    def __init__(self, directory, source=TOP / "src", **config):
+        self.directory, self.environment = directory, {**os.environ, "PYTHONPATH": str(source)}
+        self.config = yaml.safe_load(REDUCED.read_text()) | config
+        self.results = directory / "results" / self.config["run"]
+        directory.mkdir(parents=True, exist_ok=True)
+
+    def command(self, *arguments, **changes):
+        path = self.directory / "changes.yaml"
+        path.write_text(yaml.safe_dump(self.config | changes))
+        start = [sys.executable, "-m", "supersky", "reproduce", "--directory", self.directory]
+        return [*start, "--configfile", path, "--latency-wait", "1", *arguments]
+
+    def attempt(self, *arguments, wrapper=(), **changes):
+        return subprocess.run(
+            [*wrapper, *self.command(*arguments, **changes)],
+            env=self.environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+    def finish(self, *arguments, **changes):
+        done = self.attempt(*arguments, **changes)
+        assert done.returncode == 0, done.stdout[-4000:]
+        return done.stdout
+
+    def pending(self, **changes):
+        """How many jobs of each rule Snakemake would run."""
+        plan = self.finish("--dry-run", **changes)
+        return Counter(re.findall(r"^(?:local)?rule (?!all:)(\w+):", plan, re.MULTILINE))
+
+    def digests(self, *directories):
+        return {
+            str(path.relative_to(self.results)): hashlib.sha256(path.read_bytes()).hexdigest()
+            for name in directories
+            for path in sorted((self.results / name).iterdir())
+        }
+
+
+@contextmanager
+def edited(path, addition):
+    original = path.read_bytes()
+    path.write_bytes(original + addition.encode())
+    try:
+        yield
+    finally:
+        path.write_bytes(original)

@@ -1,0 +1,140 @@
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from project import TOP
+from samples import T0, regular_setup
+
+from supersky import Setup, compute_metrics, simulate
+from supersky.cli.main import main
+from supersky.constants import DAY
+
+SETUP = regular_setup(4, 2, 20)
+PLAN = "plan list.txt --freq 99.9:100 --f1dot -1e-9:0"
+
+
+@pytest.fixture
+def supersky(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("list.txt", SETUP.segments, "%d")
+
+    def run(command):
+        try:
+            main(shlex.split(command))
+        except SystemExit as stop:
+            return stop.code, *capsys.readouterr()
+        return 0, *capsys.readouterr()
+
+    return run
+
+
+def test_metric_as_json_and_as_text(supersky):
+    options = "--detectors l1,H1 --weights 1,3 --ref-time 2015-01-02 --frequency 2e2 --spindowns 2"
+    code, out, err = supersky(f"metric list.txt {options} --json")
+    expected = compute_metrics(Setup(SETUP.segments, ["H1", "L1"], T0 + DAY, [3, 1]), 200, 2)
+    result = json.loads(out)
+    assert (code, err, result["n_segments"], result["ref_time"]) == (0, "", 4, T0 + DAY)
+    assert np.array(result["semicoherent_metric"]) == pytest.approx(expected.semicoherent.matrix)
+    assert f"refinement      {expected.refinement:.5g}" in supersky(f"metric list.txt {options}")[1]
+
+
+def test_warnings_go_to_standard_error(supersky):
+    code, out, err = supersky("metric list.txt --segment-length 12h --json")
+    assert (code, json.loads(out)["n_segments"]) == (0, 16)
+    assert re.fullmatch("supersky: warning: .* not validated the metric\n", err)
+
+
+def test_plan_at_equal_maxima_is_the_papers_simulation(supersky):
+    result = json.loads(supersky(f"{PLAN} --json --trials 2e3")[1])
+    assert result == json.loads(supersky(f"{PLAN.replace('dot ', 'dot=')} --json --trials 2000")[1])
+    trials = simulate(SETUP, 100, 0.3, 0.3, 2000)
+    assert result["mean_fstat_mismatch"] == pytest.approx(trials.mu_fstat.mean(), abs=1e-3)
+    assert result["no_interpolation"]["percentiles"]["95"] == pytest.approx(
+        trials.mu_fstat_ni.quantile(0.95), abs=1e-3
+    )
+    assert result["semicoherent_templates"] > result["semicoherent_volume_count"]
+    assert "narrower" not in supersky(PLAN.replace("99.9", "99.99"))[1]
+    assert "narrower" in supersky(PLAN.replace("99.9", "50"))[1]
+
+
+def test_plan_with_pictures_and_a_second_spindown(supersky):
+    pictures = "--histogram h.png --sweep s.png --trials 300"
+    result = json.loads(supersky(f"{PLAN} --f2dot 0:1e-18 --semi-mismatch 20 {pictures} --json")[1])
+    assert min(imread(name).std() for name in ("h.png", "s.png")) > 0.02
+    curve = [point for point in result["sweep"] if point["coh_mismatch"] == 0.3]
+    assert np.all(np.diff([point["semicoherent_templates"] for point in curve]) < 0)
+    assert np.all(np.diff([point["mean_fstat_mismatch"] for point in curve]) > 0)
+    assert curve[-1]["mean_fstat_mismatch"] == result["mean_fstat_mismatch"] < 1
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("metric missing.txt --weave-setup out.fits", "missing.txt: cannot be read"),
+        ("metric . --weave-setup out.fits", "Is a directory"),
+        ("metric list.txt --detectors H1,h1 --weave-setup out.fits", "H1 is repeated"),
+        ("metric list.txt --detectors X9", "unknown detector 'X9'"),
+        ("metric list.txt --ref-time 1970-01-01", "outside the ephemeris"),
+        ("metric list.txt --frequency fast", "'fast'"),
+        ("metric list.txt --segment-length 2", "limit"),
+        ("metric list.txt --segment-length 2parsec", "not a duration"),
+        ("metric list.txt --min-coverage 0.3", "needs --segment-length"),
+        ("metric list.txt --weave-setup ./list.txt", "already an input"),
+        ("metric list.txt --weave-setup nowhere/out.fits", "directory does not exist"),
+        ("metric list.txt --segment-length 6h --spindowns 9", "limit"),
+        ("plan list.txt", "--freq"),
+        ("plan list.txt --freq 100:50", "--freq is reversed"),
+        ("plan list.txt --freq 0:50", "positive"),
+        ("plan list.txt --freq 50:51 --f1dot 0:-1e-9", "--f1dot is reversed"),
+        ("plan list.txt --freq 50:51 --f1dot -1e9:0", "limit"),
+        (f"{PLAN} --trials 1e12 --histogram h.png", "limit"),
+        (f"{PLAN} --semi-mismatch nan", "positive"),
+        (f"{PLAN} --spindowns 0", "f1dot has a range"),
+        (f"{PLAN} --histogram h.png --sweep s.doc", "must end in"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line_and_no_output(supersky, tmp_path, command, cause):
+    code, out, err = supersky(command)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+    assert [path.name for path in tmp_path.iterdir()] == ["list.txt"]
+
+
+def test_help_loads_no_numerical_library_and_the_product_no_lalsuite():
+    script = """if True:
+        import pkgutil, sys
+        from supersky.cli.main import main
+        main(["--help"])
+        assert "numpy" not in sys.modules
+        import supersky
+        for module in pkgutil.walk_packages(supersky.__path__, "supersky."):
+            if "__main__" not in module.name:
+                __import__(module.name)
+        assert "lal" not in sys.modules
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+def run_page(page, language, directory, interpreter):
+    blocks = re.findall(rf"```{language}\n(.*?)```", (TOP / "docs" / page).read_text(), re.DOTALL)
+    path = f"{sys.prefix}/bin:/usr/bin:/bin"
+    command = ["env", f"PATH={path}", *interpreter, "-c", "\n".join(blocks)]
+    done = subprocess.run(command, cwd=directory, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout
+
+
+def test_the_walk_from_a_gwosc_list_to_a_weave_run(tmp_path):
+    output = run_page("own-search.md", "sh", tmp_path, ["bash", "-e"])
+    planned = json.loads((tmp_path / "plan.json").read_text())["semicoherent_templates"]
+    real = int(re.search(r"Number of semicoherent templates = (\d+)", output)[1])
+    assert planned == pytest.approx(real, rel=0.1)
+
+
+def test_the_python_examples(tmp_path):
+    assert "mu_fstat" in run_page("python.md", "python", tmp_path, [sys.executable])

@@ -1,0 +1,87 @@
+"""Runs that are split, interrupted or out of disk end with the tables of an undisturbed one."""
+
+import os
+import signal
+import subprocess
+import time
+
+import pytest
+from project import Run
+
+CONFIG = {
+    "trials": 300_000,
+    "frequencies": [100],
+    "setups": [{"n_segments": [3, 4], "segment_days": 1}],
+}
+TARGET = "results/test/tables/underestimation.csv"
+RESULTS = "metrics", "mismatch", "summaries", "tables"
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    run = Run(tmp_path_factory.mktemp("undisturbed"), **CONFIG)
+    run.finish("--cores", "1", TARGET)
+    return run.digests(*RESULTS)
+
+
+def test_two_cores_and_threads_give_the_same_bytes(undisturbed, tmp_path):
+    run = Run(tmp_path, **CONFIG)
+    run.finish("--set-threads", "simulate=2", "--cores", "2", TARGET)
+    assert run.digests(*RESULTS) == undisturbed
+
+
+def test_chunks_give_the_bytes_of_one_job_and_notice_a_change(undisturbed, tmp_path):
+    run = Run(tmp_path, **CONFIG, trials_per_job=100_000)
+    assert run.finish(TARGET).count("rule simulate_chunk:") == 2 * 3
+    assert run.digests(*RESULTS) == undisturbed
+    assert not list(run.results.glob("chunks/*"))
+    assert run.pending()["simulate_chunk"] == 0
+    assert run.pending(seed=2)["simulate_chunk"] == 2 * 3
+
+
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])
+def test_an_interruption_in_the_middle_of_a_write(undisturbed, tmp_path, interruption):
+    run = Run(tmp_path, **CONFIG)
+    with subprocess.Popen(
+        run.command(TARGET),
+        env=run.environment,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # as from a terminal
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        while not any(map(_is_under_way, run.results.glob("mismatch/.*supersky*.partial"))):
+            assert process.poll() is None, "the run ended before it could be interrupted"
+            time.sleep(0.002)
+        os.killpg(process.pid, interruption)
+    assert process.returncode != 0
+    if interruption == signal.SIGKILL:
+        assert "--unlock" in run.attempt(TARGET).stdout
+        run.finish("--unlock")
+    run.finish(TARGET)
+    assert run.digests(*RESULTS) == undisturbed
+
+
+def _is_under_way(path):
+    try:
+        return path.stat().st_size > 100_000
+    except FileNotFoundError:
+        return False
+
+
+def test_a_full_disk(undisturbed, tmp_path):
+    run = Run(tmp_path, **CONFIG)
+    failed = run.attempt(TARGET, wrapper=["bash", "-c", 'ulimit -f 4000 && exec "$@"', "bash"])
+    assert failed.returncode != 0
+    assert "Make room on the disk" in failed.stdout
+    assert not list(run.results.glob("mismatch/*supersky*"))
+    run.finish(TARGET)
+    assert run.digests(*RESULTS) == undisturbed
+
+
+def test_a_bad_config_gets_one_line_and_starts_nothing(tmp_path):
+    failed = Run(tmp_path).attempt(trails=5)
+    assert failed.returncode == 2
+    assert "supersky: config: unknown key 'trails'; did you mean 'trials'?" in failed.stdout
+    assert "Traceback" not in failed.stdout
+    assert not (tmp_path / "results").exists()

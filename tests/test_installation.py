@@ -1,0 +1,107 @@
+"""The wheel, the pins and the published results."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from project import TOP, Run, copy_project
+
+from supersky.figures.catalogue import FIGURES
+from supersky.formats.csv_table import read_table
+from supersky.workflow.campaign import Campaign
+from supersky.workflow.config import load_config
+
+# Stands in for a machine without a network, and for a user who may not write to the package.
+GUARD = """
+import os, sys
+
+def guard(event, arguments):
+    writes = event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
+    if event in ("socket.connect", "socket.getaddrinfo") or (
+        writes and str(arguments[0]).startswith(os.path.dirname(__file__))
+    ):
+        raise PermissionError(13, f"{event} is not allowed here")
+
+sys.addaudithook(guard)
+"""
+
+
+def install(requirement, site):
+    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", site]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, requirement], check=True)
+    return site
+
+
+def test_the_wheel_makes_every_figure_on_a_bare_machine_in_2035(tmp_path):
+    source = copy_project(tmp_path / "source")
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True)
+    site = install(next(tmp_path.glob("*.whl")), tmp_path / "site")
+    (site / "sitecustomize.py").write_text(GUARD)
+    source.rename(tmp_path / "gone")
+
+    run = Run(tmp_path / "my results", site, ref_time="2035-06-01")
+    for variable in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "NUMBA_CACHE_DIR", "MPLCONFIGDIR"):
+        run.environment.pop(variable, None)
+    run.environment["HOME"] = os.path.join(os.devnull, "home")  # not even root can write there
+    run.finish("--cores", "3")
+    assert sorted(path.stem for path in run.results.glob("figures/*.png")) == FIGURES
+    assert not any("Warning" in log.read_text() for log in run.results.rglob("*.log"))
+    assert len(list((run.directory / ".snakemake" / "cache").rglob("*run_trials*.nbc"))) == 1
+
+
+def test_an_install_from_git_carries_the_workflow(tmp_path):
+    source = copy_project(tmp_path / "source")
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "test", "--no-gpg-sign"]):
+        subprocess.run([*git, *command], check=True)
+    site = install(f"git+{source.as_uri()}", tmp_path / "site")
+    assert (site / "supersky" / "_workflow" / "Snakefile").exists()
+    assert Run(tmp_path / "work", site).pending()["figure"] == len(FIGURES)
+
+
+def pins(name):
+    lines = (TOP / "envs" / name).read_text().splitlines()
+    pinned = [Requirement(line) for line in lines if not line.startswith("#")]
+    assert all(str(pin.specifier).startswith("==") for pin in pinned)
+    return {pin.name: str(pin.specifier)[2:] for pin in pinned}
+
+
+def test_the_pins_meet_the_project_and_the_conda_environment_follows_them():
+    runtime = pins("requirements.txt")
+    assert "lalsuite" in pins("test-requirements.txt").keys() - runtime.keys()
+    project = tomllib.loads((TOP / "pyproject.toml").read_text())["project"]
+    for requirement in map(Requirement, project["dependencies"]):
+        assert runtime[canonicalize_name(requirement.name)] in requirement.specifier
+
+    dependencies = yaml.safe_load((TOP / "envs" / "conda.yaml").read_text())["dependencies"]
+    conda = dict(re.sub("-base=", "=", entry).split("=") for entry in dependencies)
+    del conda["python"]
+    assert conda == {name: runtime[name] for name in conda}
+    driver_only = {"click", "jsonschema", "pygments", "snakemake", "tqdm"}
+    assert set(conda) == {Requirement(line).name for line in project["dependencies"]} - driver_only
+
+
+def test_the_published_results_are_a_full_run_of_the_config():
+    published = TOP / "results" / "published"
+    assert sum(path.stat().st_size for path in published.rglob("*")) < 8e6
+    assert sorted(path.stem for path in published.glob("figures/*")) == FIGURES
+    config = yaml.safe_load((published / "config.yaml").read_text())
+    table = read_table(published / "tables" / "underestimation.csv")
+    assert list(table.setup) == list(Campaign(load_config(TOP / "config.yaml", config)).setups)
+    assert (len(table), set(table.trials)) == (72, {10**6})
+    entries = read_table(published / "tables" / "table2_comparison.csv").query("paper <= 3")
+    assert ((entries.ours - entries.paper).abs() <= 0.35).mean() >= 0.85
+
+
+@pytest.mark.parametrize("name", ["slurm", "htcondor"])
+def test_each_profile_has_its_extra(name):
+    profile = yaml.safe_load((TOP / "envs" / "profiles" / name / "config.yaml").read_text())
+    extras = tomllib.loads((TOP / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert Requirement(extras[name][0]).name == f"snakemake-executor-plugin-{profile['executor']}"

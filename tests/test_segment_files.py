@@ -1,0 +1,143 @@
+import json
+
+import numpy as np
+import pytest
+import weave
+from astropy.io import fits
+from astropy.time import Time
+from samples import T0
+
+from supersky import InputError, Setup, SetupWarning, read_setup
+from supersky.constants import DAY
+from supersky.quantities import parse_duration, parse_range, parse_time, utc_text
+from supersky.windows import cut_into_windows
+
+# The first two touch. The third starts at 2015-09-20 00:00:00 UTC.
+SEGMENTS = [[1126000000, 1126100000], [1126100000, 1126250000], [1126742417, 1126842417]]
+
+
+def lines(form, heading=""):
+    def iso(gps):
+        return utc_text(gps).replace("T", " ")
+
+    rows = [
+        form.format(s=s, e=e, d=e - s, i=i, si=iso(s), ei=iso(e))
+        for i, (s, e) in enumerate(SEGMENTS, start=1)
+    ]
+    return heading + "\n".join(rows)
+
+
+FORMS = {
+    "lalsuite": lines("{s} {e}") + "\n",
+    "unsorted": "\n".join(lines("{s} {e}").split("\n")[::-1]),
+    "sft counts": lines("{s}.000 {e}.000 48 % comment\n"),
+    "old lalsuite": lines("{s} {e} {d} 48"),
+    "segwizard": lines("  {i}  {s}  {e}  {d}", "# Created by segwizard\n# index start end\n"),
+    "index": lines("{i}\t{s}\t{e}"),
+    "gwosc": lines("{s} {e} {d}"),
+    "spaced heading": lines("{s} {e}", "GPS start  GPS end\n"),
+    "csv": lines("{s},{e}", "start,end\n"),
+    "title": lines("{s},{e},,", "O1 segments of 2015-09-12,,,\n,,,\nGPS start,GPS stop,,\n")
+    + "\n,,,",
+    "quoted": lines('"{s}", "{e}"', '"Start (GPS)", "End (GPS)"\n'),
+    "semicolons": lines("{s},0;{e},0", "sep=;\nAnfang;Ende\n"),
+    "decimal commas": lines("{s},0 {e},0"),
+    "thousands": lines('"{s:,}","{e:,}"'),
+    "exponents": lines("{s:.9e} {e:.9E}"),
+    "iso": lines("{si} UTC {ei} UTC"),
+    "iso csv": lines("{si}Z,{ei}+00:00", "start,end\n"),
+    "pandas": lines("{i},{s},{e}", ",start,end\n"),
+    "reordered": lines("good,{e},{s}", "note,end,start\n"),
+    "durations": lines("{s},{d}", "start,duration (s)\n"),
+    "labels": lines("H1 {s} {e}"),
+    "gwosc json": json.dumps({"id": "H1_DATA", "segments": SEGMENTS}),
+    "dqsegdb json": json.dumps({"known": [[0, 1]], "active": SEGMENTS}, indent=2),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\r")],
+)
+def test_every_form_gives_the_same_segments(tmp_path, form, encoding, newline):
+    (tmp_path / "list").write_bytes(FORMS[form].replace("\n", newline).encode(encoding))
+    setup = read_setup(tmp_path / "list")
+    assert setup.segments.tolist() == SEGMENTS
+    assert setup.ref_time == (SEGMENTS[0][0] + SEGMENTS[-1][1]) / 2
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "empty"),
+        ("# nothing\nstart,end\n", "empty"),
+        ('{"segments": []}', "empty"),
+        ("1126000000 1126100000\n\n1126300000 1126200000", "line 3: the end .* before"),
+        ("nan nan\n1126000000 1126100000", "line 1: times must be finite"),
+        ("1 1126000000 NaN 5", "line 1: 'NaN' is not a finite"),
+        ("1126000000,,5\n1126200000,1126300000,5", "line 1: .* missing"),
+        ("1126000000 1126100000\n1126200000", "line 2: .* a start and an end"),
+        ("112600000O 1126100000\n1126200000 1126300000", "line 1: '112600000O'"),
+        ("l126000000 1126100000\n1126200000 1126300000", "line 1: 'l126000000'"),
+        ("1126000000 unknown\n1126200000 1126300000", "line 1: 'unknown'"),
+        ("unknown,1126100000\n1126200000,1126300000", "line 1: "),
+        ("01/02/2016,03/02/2016", "line 1: '01/02/2016' is neither"),
+        ("1126000000\n1126001800\n", "timestamps"),
+        ("1126000000 0\n1126001800 0\n", "timestamps"),
+        ("9126000000 9126100000", "line 1: .* outside the ephemeris"),
+        ('{"segments": [[1126000000, 1126100000], [5, NaN]]}', "segment 2: .* finite"),
+        ('{"segments": [[1126000000,\n', "not valid JSON"),
+        ("PK\x03\x04", "workbook"),
+        ("SIMPLE  = T", "not a whole Weave setup"),
+        pytest.param("1126000000 1126100000\n" * 20_001, "above the limit", id="too many"),
+    ],
+)
+def test_a_bad_list_is_refused_with_its_file_line_and_cause(tmp_path, text, cause):
+    (tmp_path / "list.txt").write_text(text)
+    with pytest.raises(InputError, match=f"list.txt: .*{cause}"):
+        read_setup(tmp_path / "list.txt")
+
+
+@pytest.mark.parametrize("of_2017", [False, True])
+def test_a_weave_setup_brings_its_detectors_and_reference_time(tmp_path, of_2017):
+    original = Setup(np.add(SEGMENTS, 0.25), ["H1", "L1"], 1126000000.5)
+    path = weave.own_setup_file(tmp_path / "setup.fits", original)
+    if of_2017:
+        content = path.read_bytes()
+        path.write_bytes(content.replace(b"EXTNAME =", b"COMMENT  "))
+        assert "EXTNAME" not in fits.getheader(path, 1)
+    setup = read_setup(path)
+    assert setup.segments.tolist() == original.segments.tolist()
+    assert (setup.detectors, setup.ref_time) == (("H1", "L1"), 1126000000.5)
+    assert read_setup(path, "v1", T0).detectors == ("V1",)
+
+
+def test_science_segments_get_a_hint_and_are_cut_into_windows(tmp_path):
+    hours = np.array([[0, 10], [8, 20], [30, 30.0003], [50, 62], [72, 96]])
+    np.savetxt(tmp_path / "H1.txt", T0 + 3600 * hours)
+    np.savetxt(tmp_path / "L1.txt", [[T0 + DAY, T0 + 2 * DAY]])
+    with pytest.warns(SetupWarning, match="4 of 5 .* not validated .* --segment-length"):
+        assert read_setup(tmp_path / "H1.txt").n_segments == 5
+
+    def first_days(*names, **options):
+        setup = read_setup([tmp_path / name for name in names], segment_length="1d", **options)
+        assert set(setup.lengths) == {DAY}
+        return ((setup.segments[:, 0] - T0) / DAY).tolist()
+
+    assert first_days("H1.txt") == [0, 2, 3]
+    assert first_days("H1.txt", min_coverage=0.8) == [0, 3]
+    assert first_days("H1.txt", min_coverage=0.9) == [3]  # the overlap counts once
+    assert first_days("H1.txt", "L1.txt") == [1, 3]
+    with pytest.raises(InputError, match=r"the fullest has 0\.5"):
+        cut_into_windows([np.array([[T0, T0 + DAY]])], 2 * DAY, 0.6)
+
+
+def test_quantities():
+    for text in ("2015-01-01", "2016-12-31T23:59:59.5", "2017-01-01T00:00:00", "2005-03-04T05:06"):
+        assert parse_time(text) == pytest.approx(Time(text, scale="utc").gps, abs=1e-6)
+    assert parse_time("2015-01-01 01:00:00+01:00") == parse_time("1.104105616e9") == T0
+    assert utc_text(T0 + 0.5, 9) == "2015-01-01T00:00:00.500000000"
+    assert {parse_duration("", text) for text in ("2d", "48 H", "172800", "2 days")} == {2 * DAY}
+    forms = "-1e-9:0", "\u22121e-9 : 0", "-1e-9,0", "-1e-9/1e-9"
+    assert {parse_range("", text) for text in forms} == {(-1e-9, 0)}

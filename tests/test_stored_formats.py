@@ -1,0 +1,64 @@
+"""Files of each released format version stay readable, and damaged ones are refused."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from supersky import InputError, compute_metrics
+from supersky.formats import provenance
+from supersky.formats.csv_table import read_table, write_table
+from supersky.formats.metric_file import read_metric_file, write_metric_file
+from supersky.formats.mismatch_table import read_row_groups, write_mismatch_table
+from supersky.formats.summary_file import read_summary, write_summary
+
+# Written by the workflow, and never to be made again: they are what users have on their disks.
+VERSION_1 = Path(__file__).parent / "formats" / "v1"
+FORMATS = {
+    "metrics": (
+        "metrics.json",
+        read_metric_file,
+        lambda path, _, file: write_metric_file(path, file),
+    ),
+    "mismatch": (
+        "mismatch.parquet",
+        lambda path: list(read_row_groups(path)),
+        write_mismatch_table,
+    ),
+    "summary": ("summary.npz", read_summary, write_summary),
+    "table": ("table.csv", read_table, write_table),
+}
+
+
+def test_version_1_opens_whole():
+    stored, groups, summary, table = (read(VERSION_1 / name) for name, read, _ in FORMATS.values())
+    computed = compute_metrics(stored.setup).semicoherent
+    assert stored.families["supersky"].semicoherent.sqrt_det == pytest.approx(computed.sqrt_det)
+    assert stored.families["global_correlation"].coherent[1].doppler.shape == (2, 2, 3)
+    [(case, trials)] = groups
+    assert (case, len(trials["alpha"])) == ((100, 0.3, 0.3), 100)
+    under = np.sum(trials["mu_fstat_ni"] > trials["mu_metric_ni"])
+    assert 0 < under == summary.families["supersky"].exceeding[0, 0] == table.s0_no_interp_count[0]
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_an_unknown_version_is_refused_in_plain_words(kind, tmp_path, monkeypatch):
+    name, read, write = FORMATS[kind]
+    content = read(VERSION_1 / name)
+    with monkeypatch.context() as later:
+        later.setitem(provenance.FORMAT_VERSIONS, kind, 99)
+        write(tmp_path / name, {}, content)
+    with pytest.raises(InputError, match=r"format version 99, but .* upgrade supersky"):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.parametrize("kept", [0, 0.9])
+def test_a_cut_off_file_is_not_taken_for_a_whole_one(kind, kept, tmp_path):
+    name, read, _ = FORMATS[kind]
+    path = shutil.copytree(VERSION_1, tmp_path / "copy") / name
+    content = path.read_bytes()
+    path.write_bytes(content[: int(kept * len(content))])
+    with pytest.raises(InputError, match=r"damaged or cut off .* delete it and run again"):
+        read(path)

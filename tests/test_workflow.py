@@ -1,0 +1,180 @@
+"""The whole workflow on the reduced config, and what each change reruns."""
+
+import json
+import shutil
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from matplotlib.image import imread
+from project import Run, copy_project, edited
+from samples import T0
+
+from supersky import simulate
+from supersky.figures.catalogue import FIGURES
+from supersky.formats.csv_table import read_table
+from supersky.formats.metric_file import read_metric_file
+from supersky.formats.mismatch_table import TRIAL_COLUMNS, read_mismatch_header
+from supersky.jobs.trial_plan import stream_seed
+from supersky.summaries.underestimation import paper_table
+
+SEGMENT_FILE = "it's $(touch pwned) {x}; <b>&.txt"
+SETUPS = 6  # five of the reduced config, and one from that file
+POOLED = ["underestimation", "relative_errors", "distributions", "scorecard"]
+FROM_METRICS = ["refinement", "template_counts"]
+ALL_BUT_FIGURES_1_AND_2 = len(FIGURES) - 2
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    top = copy_project(tmp_path_factory.mktemp("workflow") / "with spaces")
+    (top / SEGMENT_FILE).write_text(f"{T0} {T0 + 100_000}\n{T0 + 400_000} {T0 + 530_000}\n")
+    run = Run(top, top / "src")
+    run.config["setups"].append({"name": "NA", "segment_file": SEGMENT_FILE, "detectors": "h1,l1"})
+    run.finish()
+    return run
+
+
+def test_every_figure_is_drawn_from_a_table(run):
+    assert [name[:5] for name in FIGURES[:13]] == [f"fig{k:02}" for k in range(1, 14)]
+    for name in FIGURES:
+        assert imread(run.results / "figures" / f"{name}.png").std() > 0.02
+        assert (run.results / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert len(read_table(run.results / "tables" / f"{name}.csv")) > 0
+    assert not (run.directory / "pwned").exists()
+
+
+def test_tables_follow_from_the_stored_trials(run):
+    table = read_table(run.results / "tables" / "underestimation.csv")
+    assert list(table.columns[:9]) == list(paper_table().columns)
+    assert list(table.half) == ["top"] * 4 + ["bottom", "own"]
+    maps = read_table(run.results / "tables" / "fig08_sky_maps_contiguous.csv")
+    curves = read_table(run.results / "tables" / "fig03_error_by_setup.csv")
+    for row in table.itertuples():
+        trials = pd.read_parquet(run.results / "mismatch" / f"{row.setup}.supersky.parquet")
+        assert len(trials) == row.trials == 4 * 2000
+        error = 2 * (trials.mu_fstat - trials.mu_metric) / (trials.mu_fstat + trials.mu_metric)
+        assert row.s0_interp_count == (error > 0).sum()
+        under = trials.mu_fstat_ni > trials.mu_metric_ni
+        assert row.s0_no_interp == pytest.approx(-np.log10(under.mean()), abs=1e-5)
+        assert row.s0_no_interp_low < row.s0_no_interp < row.s0_no_interp_high
+        if row.half == "top":
+            bands = maps[(maps.setup == row.setup) & ~maps.interpolation]
+            counts = bands.filter(regex="^alpha_").to_numpy()
+            quadrant = under & (trials.delta > 0) & (trials.alpha < np.pi)
+            assert (counts.sum(), counts[12:, :24].sum()) == (under.sum(), quadrant.sum())
+        elif row.half == "bottom":
+            point = curves.query("parameter == 'span_days' and value == 120 and interpolation")
+            found = point[["p2_5", "p25", "median", "p75", "p97_5"]].to_numpy()[0]
+            assert found == pytest.approx(np.percentile(error, [2.5, 25, 50, 75, 97.5]), abs=3e-3)
+
+
+def test_the_workflow_and_the_library_run_the_same_trials(run):
+    path = run.results / "mismatch" / "3x3d_over_9d.supersky.parquet"
+    setup = read_metric_file(run.results / "metrics" / "3x3d_over_9d.json").setup
+    seed = stream_seed(read_mismatch_header(path)["parameters"], (100.0, 0.1, 0.5))
+    stored = pd.read_parquet(path).query("frequency == 100 and coh_mismatch == 0.1")
+    expected = simulate(setup, 100, 0.1, 0.5, 2000, seed)[TRIAL_COLUMNS]
+    assert stored[TRIAL_COLUMNS].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-6)
+
+
+def test_results_record_what_made_them(run):
+    headers = [json.loads(path.read_text()) for path in run.results.glob("*/*.json")]
+    headers += [read_mismatch_header(path) for path in run.results.glob("mismatch/*")]
+    assert len(headers) == 3 * SETUPS + len(list(run.results.glob("tables/*.csv")))
+    for header in headers:
+        assert header["format_version"] == 1
+        assert header["versions"]["numpy"] == np.__version__
+        assert header["seed"] == (1 if "frequencies" in header["parameters"] else None)
+    assert set(read_table(run.results / "tables" / "scorecard.csv").verdict) == {"too few trials"}
+
+
+FIGURES_ONLY = Counter(figure=len(FIGURES))
+AFTER_TRIALS = Counter(POOLED, summarise=SETUPS, figure=len(FIGURES) - 4)
+SIMULATIONS = AFTER_TRIALS + Counter(simulate=2 * SETUPS, example_trial=1, figure=1)
+ONE_SETUP = Counter(
+    POOLED + FROM_METRICS, metrics=1, simulate=2, summarise=1, figure=ALL_BUT_FIGURES_1_AND_2
+)
+EVERYTHING = SIMULATIONS + Counter(FROM_METRICS, metrics=SETUPS, ellipsoids=1, figure=3)
+BUT_THE_FILE_SETUP = EVERYTHING - Counter(metrics=1, simulate=2, summarise=1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reruns"),
+    [
+        ({}, Counter()),
+        ({"trials": "2e3", "frequencies": ["1e2", 1000.0], "detectors": "l1"}, Counter()),
+        ({"figure_dpi": 90}, FIGURES_ONLY),
+        ({"seed": 2}, SIMULATIONS),
+        ({"mismatch_pairs": [[0.2, 0.2]]}, SIMULATIONS),
+        ({"trials": 2001}, AFTER_TRIALS + Counter(simulate=SETUPS)),
+        ({"detectors": ["H1"]}, BUT_THE_FILE_SETUP),
+        ({"ref_time": T0 + 1}, BUT_THE_FILE_SETUP),
+        (
+            {"template_counts": {"max_mismatch": 0.2}},
+            Counter(template_counts=1, scorecard=1, figure=1),
+        ),
+    ],
+    ids=lambda value: ",".join(value) if type(value) is dict else "",
+)
+def test_a_changed_parameter_reruns_what_depends_on_it(run, changes, reruns):
+    assert run.pending(**changes) == reruns
+
+
+@pytest.mark.parametrize(
+    ("path", "reruns"),
+    [
+        ("src/supersky/figures/style.py", FIGURES_ONLY),
+        ("src/supersky/figures/sky_maps.py", Counter(figure=2)),
+        ("src/supersky/kernels/trigonometry.py", SIMULATIONS),
+        ("src/supersky/metrics/phase_metric.py", EVERYTHING),
+        ("src/supersky/planning.py", Counter()),
+        (SEGMENT_FILE, ONE_SETUP),
+    ],
+    ids=lambda value: value if type(value) is str else "",
+)
+def test_a_changed_file_reruns_what_depends_on_it(run, path, reruns):
+    with edited(run.directory / path, "CHANGED = 1\n" if path.endswith(".py") else "# changed\n"):
+        assert run.pending() == reruns
+
+
+def test_without_snakemakes_records_no_result_is_trusted(run, tmp_path):
+    shutil.copytree(run.directory / "results", tmp_path / "results")
+    shutil.copy(run.directory / SEGMENT_FILE, tmp_path)
+    assert Run(tmp_path, **run.config).pending() == EVERYTHING
+
+
+def test_report_and_publish(run):
+    run.finish("--report", str(run.directory / "report.html"))
+    report = (run.directory / "report.html").read_text()
+    assert all(f"{name}.png" in report for name in FIGURES)
+    assert "is a reconstruction" in report
+    assert "scorecard.html" in report
+
+    published = run.directory / "results" / "published"
+    (published / "tables").mkdir(parents=True)
+    (published / "tables" / "outdated.csv").touch()
+    run.finish("publish")
+    assert len(list(published.glob("figures/*.png"))) == len(FIGURES)
+    assert not (published / "tables" / "outdated.csv").exists()
+    assert len(read_table(published / "tables" / "underestimation.csv")) == SETUPS
+    assert yaml.safe_load((published / "config.yaml").read_text())["trials"] == 2000
+    assert run.pending() == Counter()
+
+
+def test_adding_or_removing_a_setup_leaves_the_others_as_they_were(run):
+    """Last, because it changes the run."""
+    kept = "metrics", "mismatch", "summaries"
+    before, table = run.digests(*kept), run.results / "tables" / "underestimation.csv"
+    rows = table.read_text().splitlines()
+    more = [{"n_segments": 2, "segment_days": 2}, *run.config["setups"]]
+    assert run.pending(setups=more) == ONE_SETUP
+    run.finish(str(table.relative_to(run.directory)), setups=more)
+    assert before.items() < run.digests(*kept).items()
+    assert table.read_text().splitlines()[2:] == rows[1:]
+
+    assert run.pending() == ONE_SETUP - Counter(metrics=1, simulate=2, summarise=1)
+    run.finish(str(table.relative_to(run.directory)))
+    assert table.read_text().splitlines() == rows

@@ -1,0 +1,83 @@
+"""Running the real lalpulsar_Weave and lalpulsar_WeaveSetup."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import oracle
+from astropy.io import fits
+
+
+def run(program, *arguments):
+    command = [Path(sys.executable).with_name(f"lalpulsar_{program}"), *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{program} failed:\n{done.stdout[-1000:]}{done.stderr[-2000:]}")
+
+
+def own_setup_file(path, setup, spindowns=1):
+    segments = path.with_suffix(".txt")
+    np.savetxt(segments, setup.segments, "%.3f")
+    run(
+        "WeaveSetup",
+        f"--segment-list={segments}",
+        f"--detectors={','.join(setup.detectors)}",
+        f"--ref-time={setup.ref_time:.3f}",
+        f"--spindowns={spindowns}",
+        f"--ephem-earth={oracle.EPHEMERIS_FILES[0]}",
+        f"--ephem-sun={oracle.EPHEMERIS_FILES[1]}",
+        f"--output-file={path}",
+    )
+    return path
+
+
+def _search(setup_file, ranges, semi, coh, *arguments):
+    output = setup_file.with_suffix(".out.fits")
+    bounds = zip(["freq", "f1dot", "f2dot"], ranges, strict=False)
+    run(
+        "Weave",
+        f"--setup-file={setup_file}",
+        f"--output-file={output}",
+        *(f"--{name}={low:.17g},{high:.17g}" for name, (low, high) in bounds),
+        f"--semi-max-mismatch={semi}",
+        "--interpolation=no" if coh is None else f"--coh-max-mismatch={coh}",
+        *arguments,
+    )
+    return output
+
+
+def counts(setup_file, ranges, semi, coh):
+    """(semicoherent, coherent) templates of an all-sky search."""
+    header = fits.getheader(_search(setup_file, ranges, semi, coh, "--simulate-search"))
+    return header["NSEMITPL"], header["NCOHTPL"]
+
+
+def loudest(setup_file, setup, signal, cosi, psi, ranges, semi, coh, *arguments):
+    """The top of the toplist for a signal without noise."""
+    alpha, delta, *spin = signal
+    names = ["Freq", "f1dot", "f2dot"]
+    source = {"Alpha": alpha, "Delta": delta, **dict(zip(names, spin, strict=False))}
+    source |= {"refTime": setup.ref_time, "h0": 1, "cosi": cosi, "psi": psi, "phi0": 0}
+    output = _search(
+        setup_file,
+        ranges,
+        semi,
+        coh,
+        "--injections={" + ";".join(f"{key}={value:.17g}" for key, value in source.items()) + "}",
+        "--sft-timebase=1800",
+        f"--Fstat-assume-sqrtSX={','.join('1' * len(setup.detectors))}",
+        "--Fstat-method=DemodBest",
+        "--toplist-limit=1",
+        *arguments,
+    )
+    return fits.getdata(output, "mean2F_toplist")[0]
+
+
+def injection_mismatch(setup_file, setup, signal, cosi, psi, ranges, semi, coh):
+    """1 - the loudest template of an all-sky search, over a template on the signal."""
+    found = loudest(setup_file, setup, signal, cosi, psi, ranges, semi, coh)
+    on_signal = [(value, value) for value in signal[2:]]
+    sky = f"--alpha={signal[0]:.17g}/0", f"--delta={signal[1]:.17g}/0"
+    perfect = loudest(setup_file, setup, signal, cosi, psi, on_signal, semi, None, *sky)
+    return 1 - found["mean2F"] / perfect["mean2F"]
