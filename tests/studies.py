@@ -110,7 +110,7 @@ SEARCHES = [
     (regular_setup(12, 2, 90, **H1_L1), [(30, 30.1), (-3e-11, 0)], 20, 0.3),
     (regular_setup(6, 1, 300, **H1_L1), [(20, 20.1), (-1e-12, 0)], 20, 1),
     (irregular_setup(detectors=["H1", "L1", "V1"]), [(30, 30.1), (-5e-11, 0)], 8, 0.5),
-    (regular_setup(5, 2, **H1_L1), [(60, 60.1), (-1e-10, 0), (0, 1e-18)], 1, 0.5),
+    (regular_setup(4, 3, **H1_L1), [(30, 30.1), (-1e-10, 0), (0, 1e-18)], 1, 0.5),
     (regular_setup(4, 1), [(600, 600.1), (-1e-10, 0)], 2, 2),
     (regular_setup(3, 1, **H1_L1), [(200, 200.002), (-1e-9, 0)], 0.5, 0.3),
     (regular_setup(4, 1), [(50, 50.1), (-1e-9, 0)], 20, 20),
@@ -145,25 +145,72 @@ def _weave_mismatch(setup, *arguments):
 
 
 def weave_injections():
-    """The mean mismatch of the loudest template in real all-sky Weave runs, without noise."""
-    setup, f1dot, rng = regular_setup(3, 1, **H1_L1), (-1e-10, 0), np.random.default_rng(2)
-    for band, semi, coh, count in [((50, 50.0002), 0.5, 0.3, 100), ((50, 50.0002), 0.5, None, 100)]:
+    """The mean mismatch of real all-sky Weave runs on signals without noise."""
+    three, gaps, twelve = (
+        regular_setup(n, 1, span, **H1_L1) for n, span in [(3, 3), (3, 8), (12, 12)]
+    )
+    f1dot, rng = (-1e-11, 0), np.random.default_rng(2)
+    for setup, band, semi, coh, count in [
+        (three, (50, 50.0002), 0.5, 0.3, 100),
+        (three, (50, 50.0002), 0.5, None, 100),
+        (twelve, (30, 30.0002), 1, 0.3, 40),
+        (gaps, (30, 30.0002), 0.1, 0.5, 40),
+        (three, (20, 20.5), 0.5, 0.3, 20),
+    ]:
         signals, cosi, psi = random_signals(rng, count, band[0])
         signals[:, 2:] = rng.uniform(*np.transpose([band, f1dot]), (count, 2))
         rows = [
             (setup, *row, [band, f1dot], semi, coh) for row in zip(signals, cosi, psi, strict=True)
         ]
-        real = in_parallel(_weave_mismatch, rows)
+        nearest, loudest = (
+            f"{real.mean():.3f} +- {real.std() / np.sqrt(count):.3f}"
+            for real in in_parallel(_weave_mismatch, rows).T
+        )
         planned = plan(setup, band, f1dot, semi, coh or semi)
-        ours = planned.interpolation if coh else planned.no_interpolation
+        ours = (planned.interpolation if coh else planned.no_interpolation).mean
         print(
-            f"maxima {semi}, {coh}: Weave {real.mean():.3f} +- {real.std() / np.sqrt(count):.3f}, "
-            f"plan {ours.mean:.3f}, metric {ours.metric_mean:.3f}",
+            f"{setup} {band} {semi}, {coh}: Weave's nearest {nearest}, loudest {loudest}; "
+            f"plan {ours:.3f}, across the band {planned.mean_fstat_mismatch_across_band:.3f}",
             flush=True,
         )
 
 
-STUDIES = [lalsuite_error, lower_tail, coherent_anomaly, weave_counts, weave_injections]
+def weave_refused_setups():
+    """What Weave does with our files for setups that lalpulsar_WeaveSetup refuses."""
+    signal = [2.1, 0.6, 40.0002, -5e-11, 5e-19]
+    ranges = [(40, 40.0004), (-1e-10, 0), (0, 1e-18)]
+    for setup, spindowns in [
+        (regular_setup(3, 0.5, 3, **H1_L1), 1),
+        (regular_setup(3, 1, **H1_L1), 2),
+        (regular_setup(5, 1, 10, **H1_L1), 2),
+    ]:
+        with tempfile.TemporaryDirectory() as directory:
+            path, search = Path(directory, "setup.fits"), (ranges[: spindowns + 1], 0.5, 0.5)
+            try:
+                weave.own_setup_file(path, setup, spindowns)
+                print(f"{setup}, {spindowns} spindowns: WeaveSetup accepts it")
+            except RuntimeError:
+                print(f"{setup}, {spindowns} spindowns: WeaveSetup refuses it")
+            write_weave_setup(path, setup, spindowns)
+            try:
+                print("  Weave counts", weave.counts(path, *search), flush=True)
+                injected = signal[: spindowns + 3], 0.3, 0.2
+                print(
+                    "  mismatch, nearest and loudest",
+                    weave.injection_mismatch(path, setup, *injected, *search),
+                )
+            except RuntimeError as error:
+                print(" ", *[line for line in str(error).splitlines() if "XLAL" in line][:1])
+
+
+STUDIES = [
+    lalsuite_error,
+    lower_tail,
+    coherent_anomaly,
+    weave_counts,
+    weave_injections,
+    weave_refused_setups,
+]
 
 if __name__ == "__main__":
     by_name = {study.__name__: study for study in STUDIES}

@@ -15,7 +15,7 @@ H1_L1 = {"detectors": ["H1", "L1"]}
 
 @pytest.mark.parametrize("spindowns", [1, 2])
 def test_our_setup_file_searches_like_weaves_own(tmp_path, spindowns):
-    setup = regular_setup(3, 2, 10, **H1_L1)
+    setup = regular_setup(3, 1 + spindowns, 10, **H1_L1)
     write_weave_setup(ours := tmp_path / "ours.fits", setup, spindowns)
     theirs = weave.own_setup_file(tmp_path / "theirs.fits", setup, spindowns)
     ranges = [(40, 40.01), (-1e-10, 0), (0, 1e-18)][: spindowns + 1]
@@ -26,7 +26,7 @@ def test_our_setup_file_searches_like_weaves_own(tmp_path, spindowns):
     ranges[0] = (40, 40.0004)
     patch = "--alpha=1.9,2.3", "--delta=0.4,0.8"
     found = [
-        weave.loudest(path, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3, *patch)
+        weave.toplist(path, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3, *patch)[0]
         for path in (ours, theirs)
     ]
     assert found[0]["mean2F"] == pytest.approx(found[1]["mean2F"], rel=0.02)
@@ -40,7 +40,7 @@ def test_weave_finds_a_signal_with_a_setup_that_its_own_tool_refuses(tmp_path):
         weave.own_setup_file(tmp_path / "theirs.fits", setup)
     write_weave_setup(ours := tmp_path / "ours.fits", setup)
     signal, ranges = [2.1, 0.6, 40.0002, -5e-11], [(40, 40.0004), (-1e-10, 0)]
-    assert 0 < weave.injection_mismatch(ours, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3) < 0.4
+    assert 0 < weave.injection_mismatch(ours, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3)[1] < 0.4
 
 
 @pytest.mark.parametrize(("coh", "semi"), [(0.3, 20), (1, 0.3)])
@@ -58,7 +58,7 @@ def test_common_frequency_spacing_is_lalsuites(coh, semi):
     [
         (regular_setup(3, 1, **H1_L1), [(100, 100.1), (-1e-9, 0)], 0.5, 0.3),
         (regular_setup(5, 2, 20, **H1_L1), [(100, 100.1), (-1e-9, 0)], 20, 0.3),
-        (regular_setup(4, 2, **H1_L1), [(50, 50.1), (-1e-10, 0), (0, 1e-18)], 1, 0.5),
+        (regular_setup(3, 3, **H1_L1), [(40, 40.1), (-1e-10, 0), (0, 1e-18)], 1, 0.5),
         (regular_setup(3, 1), [(20, 20.1), (-1e-9, 0)], 20, 1),
         (regular_setup(1, 2), [(50, 50.1), (-1e-9, 0)], 0.5, None),
     ],
@@ -72,7 +72,7 @@ def test_planned_counts_are_weaves(tmp_path, setup, ranges, semi, coh):
     assert (ours.semicoherent_templates, ours.coherent_templates) == pytest.approx(real, rel=0.1)
 
 
-def test_the_planned_mean_mismatch_is_near_that_of_real_injections(tmp_path):
+def test_the_planned_mean_mismatch_is_that_of_real_injections(tmp_path):
     setup, ranges = regular_setup(3, 1, **H1_L1), [(30, 30.0002), (-1e-10, 0)]
     write_weave_setup(path := tmp_path / "setup.fits", setup)
     rng = np.random.default_rng(0)
@@ -83,6 +83,6 @@ def test_the_planned_mean_mismatch_is_near_that_of_real_injections(tmp_path):
         for row in zip(signals, cosi, psi, strict=True)
     ]
     ours = plan(setup, *ranges, 0.5, 0.3).mean_fstat_mismatch
-    error = np.std(real) / np.sqrt(len(real))
-    # Weave reports its loudest template, which can only be better than the nearest one.
-    assert ours / 1.5 < np.mean(real) < ours + 3 * error
+    nearest, loudest = np.transpose(real)
+    assert nearest.mean() == pytest.approx(ours, abs=3 * nearest.std() / np.sqrt(len(real)))
+    assert loudest.mean() < ours

@@ -169,12 +169,13 @@ def test_adding_or_removing_a_setup_leaves_the_others_as_they_were(run):
     kept = "metrics", "mismatch", "summaries"
     before, table = run.digests(*kept), run.results / "tables" / "underestimation.csv"
     rows = table.read_text().splitlines()
+    pooling = ONE_SETUP - Counter(metrics=1, simulate=2, summarise=1)
+    assert run.pending(setups=run.config["setups"][:-1]) == pooling
     more = [{"n_segments": 2, "segment_days": 2}, *run.config["setups"]]
     assert run.pending(setups=more) == ONE_SETUP
     run.finish(str(table.relative_to(run.directory)), setups=more)
     assert before.items() < run.digests(*kept).items()
     assert table.read_text().splitlines()[2:] == rows[1:]
 
-    assert run.pending() == ONE_SETUP - Counter(metrics=1, simulate=2, summarise=1)
     run.finish(str(table.relative_to(run.directory)))
     assert table.read_text().splitlines() == rows

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import oracle
+from supersky import compute_metrics
+from supersky.weave.tiling import with_common_spacing
 from astropy.io import fits
 
 
@@ -53,8 +55,8 @@ def counts(setup_file, ranges, semi, coh):
     return header["NSEMITPL"], header["NCOHTPL"]
 
 
-def loudest(setup_file, setup, signal, cosi, psi, ranges, semi, coh, *arguments):
-    """The top of the toplist for a signal without noise."""
+def toplist(setup_file, setup, signal, cosi, psi, ranges, semi, coh, *arguments):
+    """The loudest templates for a signal without noise, in order."""
     alpha, delta, *spin = signal
     names = ["Freq", "f1dot", "f2dot"]
     source = {"Alpha": alpha, "Delta": delta, **dict(zip(names, spin, strict=False))}
@@ -68,16 +70,27 @@ def loudest(setup_file, setup, signal, cosi, psi, ranges, semi, coh, *arguments)
         "--sft-timebase=1800",
         f"--Fstat-assume-sqrtSX={','.join('1' * len(setup.detectors))}",
         "--Fstat-method=DemodBest",
-        "--toplist-limit=1",
+        "--toplist-limit=20000",
         *arguments,
     )
-    return fits.getdata(output, "mean2F_toplist")[0]
+    return np.sort(fits.getdata(output, "mean2F_toplist"), order="mean2F")[::-1]
 
 
 def injection_mismatch(setup_file, setup, signal, cosi, psi, ranges, semi, coh):
-    """1 - the loudest template of an all-sky search, over a template on the signal."""
-    found = loudest(setup_file, setup, signal, cosi, psi, ranges, semi, coh)
+    """The mismatch of an all-sky search at the nearest template, and at the loudest."""
+    found = toplist(setup_file, setup, signal, cosi, psi, ranges, semi, coh)
     on_signal = [(value, value) for value in signal[2:]]
     sky = f"--alpha={signal[0]:.17g}/0", f"--delta={signal[1]:.17g}/0"
-    perfect = loudest(setup_file, setup, signal, cosi, psi, on_signal, semi, None, *sky)
-    return 1 - found["mean2F"] / perfect["mean2F"]
+    perfect = toplist(setup_file, setup, signal, cosi, psi, on_signal, semi, None, *sky)[0]
+
+    metrics = compute_metrics(setup, ranges[0][1], len(ranges) - 1)
+    metric = with_common_spacing(metrics, coh or semi, semi).semicoherent
+    names = ["alpha", "delta", "freq", "f1dot", "f2dot"][: len(signal)]
+    templates, at = (
+        metric.to_reduced(np.column_stack([found[n] for n in names])),
+        metric.to_reduced(signal),
+    )
+    on_rim = np.hypot(np.abs(templates[:, 0]) - 1, templates[:, 1]) > 1 - 1e-4
+    templates[on_rim, 0] = np.copysign(templates[on_rim, 0], at[0])
+    nearest = metric.mismatch(templates - at).argmin()
+    return 1 - found["mean2F"][[nearest, 0]] / perfect["mean2F"]

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 from supersky.errors import InputError
 from supersky.quantities import DATE, parse_time
@@ -16,7 +17,8 @@ _COLUMN_WORDS = {
     "end": {"end", "tend", "endtime", "stop", "tstop", "until", "to", "gpsend", "endgps"},
     "duration": {"duration", "dur", "length"},
 }
-_LOOKS_LIKE_TIME = re.compile(rf"\d{{7}}|\d[eE]\+?\d|\d{{3}}[ ,.']\d{{3}}|{DATE}|\d+[/.]\d+[/.]\d+")
+_NUMERIC = re.compile(r"[-+\d.,:/ eETZ]*\d[-+\d.,:/ eETZ]*|nan|inf|", re.IGNORECASE)
+_TIME_FORMS = [re.compile(r"\d{7}|\d[.,]\d+[eE]|\d{1,3}([ ,.']\d{3}){2}"), re.compile(DATE)]
 _LARGEST_INDEX = 1e7  # as a GPS time, April 1980
 
 
@@ -29,7 +31,9 @@ def parse_segment_text(text: str) -> list[Interval]:
     headings = [fields for _, fields in rows[:first]]
     data = [row for row in rows[first:] if row[1] not in headings]  # files may have been joined
     named = _named_columns(headings[-1], data[0][1]) if headings else None
-    if named is None and all(_values(fields)[1:] in ([], ["0"]) for _, fields in data):
+    # Leading columns of words, such as the detector's name, or of nothing
+    labels = min(len(list(takewhile(_is_label, fields))) for _, fields in data)
+    if named is None and all(_values(fields, labels)[1:] in ([], ["0"]) for _, fields in data):
         raise InputError(
             f"line {data[0][0]}: one time on each line looks like timestamps, "
             "not segments; each line needs a start and an end"
@@ -37,7 +41,7 @@ def parse_segment_text(text: str) -> list[Interval]:
     intervals = []
     for line, fields in data:
         try:
-            start, end = _by_name(fields, named) if named else _by_position(_values(fields))
+            start, end = _by_name(fields, named) if named else _by_position(_values(fields, labels))
             if fault := interval_fault(start, end):
                 raise InputError(fault)
         except InputError as error:
@@ -70,31 +74,25 @@ def _split(line: str) -> list[str]:
     return line.split()
 
 
-def _values(fields: list[str]) -> list[str]:
-    """The fields from the first number on: without an empty first column or a label."""
-    first = next((k for k, field in enumerate(fields) if not _is_label(field)), len(fields))
-    last = max(k for k, field in enumerate(fields) if field)
-    return fields[first : last + 1]
-
-
 def _is_label(field: str) -> bool:
-    is_word = field[:1].isalpha() and field.lower() not in ("nan", "inf", "infinity")
-    return not field or (is_word and not re.search(r"\d{7}", field))
+    return not field or (field[0].isalpha() and not re.search(r"^nan$|^inf|\d{7}", field, re.I))
 
 
 def _is_data(fields: list[str], last_row: list[str]) -> bool:
     """Titles and headings are not. A mistyped first segment is, so that it gets its error."""
-    values = _values(fields)
-    if len(values) == len([field for field in fields if field]):
-        words = sum(map(_is_label, filter(None, values)))
-        return not words or (words < len(values) - 1 and _has_time(values[:3]))
-    # Words before the numbers are a label only if the last row has one too.
-    labelled = len(_values(last_row)) < len([field for field in last_row if field])
-    return labelled and _has_time(values[:1] + values[2:3]) and _has_time(values[1:2])
+    if all(_NUMERIC.fullmatch(field) for field in fields):
+        return True
+    return any(
+        form.match(field) and form.match(model)
+        for field, model in zip(fields, last_row, strict=False)
+        for form in _TIME_FORMS
+    )
 
 
-def _has_time(fields: list[str]) -> bool:
-    return any(_LOOKS_LIKE_TIME.search(field) for field in fields)
+def _values(fields: list[str], labels: int) -> list[str]:
+    """The fields after the first `labels` columns, without empty ones at the end."""
+    last = max(k for k, field in enumerate(fields) if field)
+    return fields[labels : last + 1]
 
 
 def _named_columns(heading: list[str], first_row: list[str]) -> dict[str, int] | None:

@@ -33,14 +33,15 @@ def parse_weave_setup(content: bytes) -> tuple[Array, list[str], float]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of LALSuite's keywords, which bend the standard
-            hdus = fits.HDUList.fromstring(content)
+            hdus = fits.open(io.BytesIO(content))
             header = hdus[0].header
             table = next(h.data for h in hdus if h.header.get("HDUNAME", h.name) == "segments")
             times = [table[f"{edge}_s"] + 1e-9 * table[f"{edge}_ns"] for edge in ("start", "end")]
             detectors = list(header["DETECT*"].values())
-            return np.column_stack(times), detectors, parse_time(header["DATE-OBS"])
+            ref_time = parse_time(header["DATE-OBS"])
     except (StopIteration, KeyError, OSError, TypeError, ValueError, fits.VerifyError):
         raise InputError("this FITS file is not a whole Weave setup with segments") from None
+    return Setup(np.column_stack(times)).segments, detectors, ref_time
 
 
 def write_weave_setup(path: str | os.PathLike[str], setup: Setup, spindowns: int = 1) -> None:

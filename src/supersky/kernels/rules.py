@@ -27,7 +27,7 @@ _ETAS = np.linspace(0, 1.5, 300)
 _HEIGHTS = np.abs(_SPREAD(np.cos(np.linspace(0, np.pi / 2, 30) - 1j * _ETAS[:, None])).imag).max(1)
 
 # ln(1 / bound on the error). The error in a mismatch is then under 1e-5.
-_LOG_ACCURACY = 10.0
+_LOG_ACCURACY = 11.0
 
 
 def node_bounds(rotation: np.ndarray) -> np.ndarray:
