@@ -62,6 +62,13 @@ def test_plan_at_equal_maxima_is_the_papers_simulation(supersky):
     assert "narrower" in supersky(PLAN.replace("99.9", "50"))[1]
 
 
+def test_plan_warns_where_weaves_common_spacing_loses_signal(supersky):
+    _, fine, quiet = supersky(f"{PLAN} --json --trials 500 --semi-mismatch 0.3")
+    _, finer, warning = supersky(f"{PLAN} --json --trials 500 --semi-mismatch 0.1")
+    assert (quiet, "distorts the coherent banks" in warning) == ("", True)
+    assert json.loads(finer)["mean_fstat_mismatch"] > json.loads(fine)["mean_fstat_mismatch"]
+
+
 def test_plan_with_pictures_and_a_second_spindown(supersky):
     pictures = "--histogram h.png --sweep s.png --trials 300"
     result = json.loads(supersky(f"{PLAN} --f2dot 0:1e-18 --semi-mismatch 20 {pictures} --json")[1])

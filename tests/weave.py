@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import oracle
+from astropy.io import fits
+
 from supersky import compute_metrics
 from supersky.weave.tiling import with_common_spacing
-from astropy.io import fits
 
 
 def run(program, *arguments):

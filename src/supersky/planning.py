@@ -1,5 +1,6 @@
 """What a search will cost in templates, and how much signal it will really lose."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +10,7 @@ from tqdm import tqdm
 
 from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Range
 from supersky.counts import volume_count
-from supersky.errors import InputError, require_positive, require_range, require_whole
+from supersky.errors import InputError, SetupWarning, require_positive, require_range, require_whole
 from supersky.fstat import segment_records
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
@@ -33,7 +34,7 @@ class Mismatch:
     mean: float
     standard_error: float  # of the mean
     percentiles: dict[int, float]
-    metric_mean: float  # what the metric predicts
+    metric_median: float  # what the metric predicts; its mean is swamped by rare, huge values
     underestimated: float  # the chance that the true mismatch is above the metric's
 
 
@@ -88,11 +89,13 @@ def plan(
         (c, s)
         for c in sorted({*SWEPT_COH_MISMATCHES, coh} if sweep else ())
         for s in sorted({*SWEPT_SEMI_MISMATCHES, semi})
+        if s >= c or (c, s) == (coh, semi)  # see `_Search.warn_of_distortion`
     ]
     ranges = _checked_ranges(freq, [f1dot, f2dot], spindowns)
     total = 2 * trials + few * (1 + len(grid))
     with tqdm(total=total, unit=" trials", leave=False, disable=None if progress else True) as bar:
         search = _Search(setup, ranges, seed, bar)
+        search.warn_of_distortion(coh, semi)
         table = search.simulate(coh, semi, trials)
         # Without interpolation, Weave does not narrow the frequency spacing to the coherent one.
         table = table[["mu_fstat", "mu_metric"]].join(
@@ -128,6 +131,27 @@ class _Search:
 
     def _banks(self, coh: float, semi: float) -> MetricSet:
         return self._metrics if self._single else with_common_spacing(self._metrics, coh, semi)
+
+    def warn_of_distortion(self, coh: float, semi: float) -> None:
+        """Far from the reference time, a coherent metric ties frequency closely to spindown.
+
+        Scaling its frequency row breaks that tie, and the look-up then picks the wrong frequency.
+        """
+        pairs = zip(self._metrics.coherent, self._banks(coh, semi).coherent, strict=True)
+        # The frequency error from one unit of spindown offset, in units of the metric
+        errors = [
+            (1 - true.root[0, 0] / used.root[0, 0]) * true.root[0, 1] / true.root[1, 1]
+            for true, used in pairs
+            if true.dimension > 3
+        ]
+        if errors and np.mean(np.square(errors)) > 0.25:
+            warnings.warn(
+                "Weave's common frequency spacing distorts the coherent banks of this search, "
+                "which loses signal with interpolation; to avoid it, use segments of one length "
+                "and a coherent mismatch no larger than the semicoherent one",
+                SetupWarning,
+                stacklevel=3,
+            )
 
     def counts(self, coh: float, semi: float) -> tuple[float, float]:
         banks = self._banks(coh, semi)
@@ -189,6 +213,6 @@ def _distribution(true: pd.Series, predicted: pd.Series) -> Mismatch:
         mean=float(true.mean()),
         standard_error=float(true.std(ddof=0) / np.sqrt(len(true))),
         percentiles={p: float(np.percentile(true, p)) for p in PERCENTILES},
-        metric_mean=float(predicted.mean()),
+        metric_median=float(predicted.median()),
         underestimated=float((true > predicted).mean()),
     )

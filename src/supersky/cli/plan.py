@@ -121,7 +121,7 @@ def _lines(result: "Plan", top: float) -> Iterator[str]:
     yield row("  mean", *(f"{m.mean:.3f} +- {m.standard_error:.3f}" for m in both))
     for percent in both[0].percentiles:
         yield row(f"  {percent}th percentile", *(f"{m.percentiles[percent]:.3f}" for m in both))
-    yield row("  mean by the metric", *(f"{m.metric_mean:.3f}" for m in both))
+    yield row("  median by the metric", *(f"{m.metric_median:.3f}" for m in both))
     yield row("  chance of under-estimation", *(f"{m.underestimated:.2%}" for m in both))
     across = result.mean_fstat_mismatch_across_band
     yield row("  mean over the band, as one run", f"{across:.3f}")
