@@ -18,6 +18,7 @@ OBLIQUITY = 0.40909280422232897  # rad, at J2000
 
 LAST_GPS_TIME = 3_786_480_018.0  # 2100-01-01, where the built-in ephemeris ends
 MAX_SEGMENTS = 20_000
+MAX_LINES = 100_000  # of a segment file, which may list science segments
 MAX_SEGMENT_LENGTH = 400 * DAY
 MAX_TOTAL_LENGTH = 100 * YEAR
 MAX_SPINDOWNS = 3

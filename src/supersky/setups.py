@@ -18,6 +18,7 @@ from supersky.constants import (
 )
 from supersky.detectors import SITES
 from supersky.errors import InputError, require_positive
+from supersky.quantities import parse_time
 
 
 class Setup:
@@ -26,7 +27,8 @@ class Setup:
     Args:
         segments: (N, 2) start and end times in GPS seconds. Their order is kept.
         detectors: names out of G1, H1, K1, L1 and V1, in any case and order.
-        ref_time: GPS time of all frequencies and spindowns; by default the middle of the span.
+        ref_time: the time of all frequencies and spindowns, as GPS seconds or an ISO date; by
+            default the middle of the span.
         weights: 1 / S_X for each detector, in the order of `detectors`; by default equal.
         ephemeris: a JPL kernel (.bsp); by default astropy's built-in ephemeris.
     """
@@ -35,7 +37,7 @@ class Setup:
         self,
         segments: ArrayLike,
         detectors: Sequence[str] = ("L1",),
-        ref_time: float | None = None,
+        ref_time: float | str | None = None,
         weights: Sequence[float] | None = None,
         *,
         ephemeris: str | os.PathLike[str] | None = None,
@@ -121,11 +123,11 @@ def _checked_segments(segments: ArrayLike) -> Array:
     return times
 
 
-def checked_ref_time(ref_time: float) -> float:
+def checked_ref_time(ref_time: float | str) -> float:
     try:
-        gps = float(ref_time)
-    except (TypeError, ValueError):
-        raise InputError(f"the reference time must be GPS seconds, not {ref_time!r}") from None
+        gps = parse_time(str(ref_time))
+    except InputError as error:
+        raise InputError(f"reference time: {error}") from None
     if not 0 <= gps <= LAST_GPS_TIME:
         raise InputError(f"reference time: {_outside_ephemeris(gps)}")
     return gps

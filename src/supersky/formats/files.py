@@ -33,11 +33,12 @@ def decode(path: Path, content: bytes) -> str:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a\r\n") + "\n"
+    text = re.sub("\r\n?", "\n", text.replace("\r\r\n", "\n"))
+    # Without the padding of fixed-width exports, or the fences of text pasted from a web page
+    text = re.sub(r"(?m)(?<![\x00\x1a])[\x00\x1a]++$|^```.*", "", text)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
-    text = re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text))
-    return re.sub("\r+\n|\r", "\n", text)
+    return re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u2009\u202f]", " ", text))
 
 
 def _encoding(content: bytes) -> str:

@@ -8,18 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from supersky.constants import DAY, Array
+from supersky.constants import DAY, MAX_LINES, Array
 from supersky.errors import InputError, SetupWarning
 from supersky.formats.files import decode, read_bytes
-from supersky.formats.segment_json import parse_segment_json
+from supersky.formats.segment_json import is_json, parse_segment_json
 from supersky.formats.segment_text import parse_segment_text
-from supersky.quantities import parse_duration, parse_time
+from supersky.quantities import parse_duration
 from supersky.setups import Setup, checked_detectors, checked_ref_time, checked_weights
 from supersky.windows import DEFAULT_MIN_COVERAGE, cut_into_windows
 
 FilePath = str | os.PathLike[str]
 
-MAX_LINES = 500_000
 _NEARLY_A_DAY = 0.99 * DAY  # lets a sidereal day pass
 
 
@@ -58,10 +57,7 @@ def read_setup(
     files = [_read_file(path) for path in paths]
     detectors = checked_detectors(files[0].detectors if detectors is None else detectors)
     checked_weights(weights, detectors)
-    if ref_time is None:
-        ref_time = files[0].ref_time
-    else:
-        ref_time = checked_ref_time(parse_time(str(ref_time)))
+    ref_time = files[0].ref_time if ref_time is None else checked_ref_time(ref_time)
 
     segments, hint = files[0].segments, ""
     if segment_length is not None:
@@ -95,7 +91,7 @@ def _read_file(path: Path) -> _SegmentFile:
 
             segments, detectors, ref_time = parse_weave_setup(content)
             return _SegmentFile(_sorted(segments), detectors, ref_time)
-        if text.lstrip().startswith(("{", "[")):
+        if is_json(text):
             return _SegmentFile(_sorted(np.array(parse_segment_json(text))))
         if text.count("\n") > MAX_LINES:
             raise InputError(f"the file is above the limit of {MAX_LINES:,} lines")

@@ -1,16 +1,25 @@
 """Segment lists as JSON: GWOSC's "segments", the segment database's "active", or a bare list."""
 
 import json
+import re
 from typing import Any
 
+from supersky.constants import MAX_LINES
 from supersky.errors import InputError
 from supersky.quantities import parse_time
 from supersky.setups import interval_fault
 
+_COMMENT_LINE = re.compile(r"(?m)^[ \t]*+(?://|#).*")
+
+
+def is_json(text: str) -> bool:
+    return _COMMENT_LINE.sub("", text[:10_000]).lstrip().startswith(("{", "["))
+
 
 def parse_segment_json(text: str) -> list[tuple[float, float]]:
     try:
-        document = json.loads(text)
+        # Comments and trailing commas come with editing by hand.
+        document = json.loads(re.sub(r",(?=\s*+[\]}])", "", _COMMENT_LINE.sub("", text)))
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
@@ -21,6 +30,8 @@ def parse_segment_json(text: str) -> list[tuple[float, float]]:
         raise InputError('the JSON has no list of [start, end] under "segments" or "active"')
     if not document:
         raise InputError("the list of segments is empty")
+    if len(document) > MAX_LINES:
+        raise InputError(f"the list is above the limit of {MAX_LINES:,} entries")
     intervals = []
     for number, entry in enumerate(document, start=1):
         try:

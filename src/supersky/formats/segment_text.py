@@ -19,6 +19,9 @@ _COLUMN_WORDS = {
 }
 _NUMERIC = re.compile(r"[-+\d.,:/ eETZ]*\d[-+\d.,:/ eETZ]*|nan|inf|", re.IGNORECASE)
 _TIME_FORMS = [re.compile(r"\d{7}|\d[.,]\d+[eE]|\d{1,3}([ ,.']\d{3}){2}"), re.compile(DATE)]
+# A spreadsheet's #VALUE! or #N/A stands for a time, so its row must not vanish as a comment.
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?](?:[,;\t\"]|$)|N/A\b|#*[,;\t]\d{7})")
+_DAY_NUMBERS = (20_000, 80_000)  # as a spreadsheet's dates or as MJD, all of this century
 _LARGEST_INDEX = 1e7  # as a GPS time, April 1980
 
 
@@ -26,6 +29,8 @@ def parse_segment_text(text: str) -> list[Interval]:
     """(start, end) in the order of the file. Errors begin with the line's number."""
     rows = list(_rows(text))
     first = next((k for k, (_, fields) in enumerate(rows) if _is_data(fields, rows[-1][1])), None)
+    if first is None and rows and len(re.findall(r"\d{4}", " ".join(rows[-1][1]))) > 1:
+        first = len(rows) - 1  # times in a form that we do not read, for an error that shows one
     if first is None:
         raise InputError("the list is empty: no line has a start and an end time")
     headings = [fields for _, fields in rows[:first]]
@@ -47,12 +52,17 @@ def parse_segment_text(text: str) -> list[Interval]:
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
         intervals.append((start, end))
+    if all(_DAY_NUMBERS[0] < start < end < _DAY_NUMBERS[1] for start, end in intervals):
+        raise InputError(
+            f"line {data[0][0]}: {intervals[0][0]:g} looks like a spreadsheet's day number or an "
+            "MJD; give GPS seconds or ISO dates"
+        )
     return intervals
 
 
 def _rows(text: str) -> Iterator[Row]:
     for number, line in enumerate(text.split("\n"), start=1):
-        line = re.split("[#%]", line, maxsplit=1)[0].rstrip()
+        line = _COMMENT.split(line, maxsplit=1)[0].rstrip()
         if len(line) > 10_000:
             raise InputError(f"line {number}: too long for a segment list")
         fields = [field.strip(" \t\"'") for field in _split(line)]

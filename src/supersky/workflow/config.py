@@ -11,7 +11,7 @@ import yaml
 
 from supersky.errors import InputError, require_range
 from supersky.formats.files import decode, read_bytes
-from supersky.quantities import parse_time, plain_signs
+from supersky.quantities import plain_signs
 from supersky.setups import checked_detectors, checked_ref_time, checked_weights
 
 Config = dict[str, Any]
@@ -96,7 +96,7 @@ def _checked(config: Config) -> Config:
         if "detectors" in scope:
             scope["detectors"] = list(checked_detectors(",".join(scope["detectors"])))
         if "ref_time" in scope:
-            scope["ref_time"] = checked_ref_time(parse_time(scope["ref_time"]))
+            scope["ref_time"] = checked_ref_time(scope["ref_time"])
     checked_weights(config.get("weights"), config["detectors"])
     return config
 
