@@ -1,6 +1,6 @@
 """The measurements behind docs/results.md and docs/own-search.md that need LALSuite.
 
-./run study [NAME ...]    all of them take about a quarter of an hour on two cores
+./run study [NAME ...]    all of them take about half an hour on two cores
 """
 
 import sys

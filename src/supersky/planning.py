@@ -29,7 +29,7 @@ _TRIALS_A_STEP = 2048  # of the progress bar
 
 @dataclass(frozen=True)
 class Mismatch:
-    """The distribution of the true, F-statistic mismatch of a search."""
+    """The distribution of the true, F-statistic mismatch at the nearest template."""
 
     mean: float
     standard_error: float  # of the mean
@@ -147,8 +147,8 @@ class _Search:
         if errors and np.mean(np.square(errors)) > 0.25:
             warnings.warn(
                 "Weave's common frequency spacing distorts the coherent banks of this search, "
-                "which loses signal with interpolation; to avoid it, use segments of one length "
-                "and a coherent mismatch no larger than the semicoherent one",
+                "which raises the mismatch with interpolation; to avoid it, use segments of one "
+                "length and a coherent mismatch no larger than the semicoherent one",
                 SetupWarning,
                 stacklevel=3,
             )

@@ -126,7 +126,7 @@ def _lines(result: "Plan", top: float) -> Iterator[str]:
     across = result.mean_fstat_mismatch_across_band
     yield row("  mean over the band, as one run", f"{across:.3f}")
     if across > result.mean_fstat_mismatch + 0.02:
-        yield "\nWeave takes its metric from the top of the band, and loses signal below it."
-        yield "Search this band in narrower pieces."
+        yield "\nWeave takes its metric from the top of the band, so lower down its nearest"
+        yield "templates are further from the signal. Runs on narrower bands avoid that."
     if result.sweep is not None:
         yield "\n" + result.sweep.to_string(index=False, float_format="{:.3g}".format)
