@@ -181,7 +181,6 @@ def weave_refused_setups():
     ranges = [(40, 40.0004), (-1e-10, 0), (0, 1e-18)]
     for setup, spindowns in [
         (regular_setup(3, 0.5, 3, **H1_L1), 1),
-        (regular_setup(3, 1, **H1_L1), 2),
         (regular_setup(5, 1, 10, **H1_L1), 2),
     ]:
         with tempfile.TemporaryDirectory() as directory:

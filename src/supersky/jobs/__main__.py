@@ -2,7 +2,9 @@
 
 import argparse
 import errno
+import gc
 import json
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -13,6 +15,7 @@ from supersky.jobs.job import Job
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing makes many objects, and no garbage
     parser = argparse.ArgumentParser()
     parser.add_argument("parameters", type=json.loads)
     parser.add_argument("--input", type=Path, nargs="*")
@@ -28,7 +31,9 @@ def main() -> None:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         sys.exit(f"supersky: {error}. Make room on the disk, then run the same command again.")
-    print("wrote", *job.outputs, sep="\n  ")
+    print("wrote", *job.outputs, sep="\n  ", flush=True)
+    # The outputs are on the disk. Taking the libraries apart would cost each job a quarter second.
+    os._exit(0)
 
 
 main()
