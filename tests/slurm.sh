@@ -15,7 +15,11 @@ trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -rf "$work"' EXIT
     snakemake-executor-plugin-slurm==2.8.0 snakemake-executor-plugin-slurm-jobstep==0.6.1
 export PYTHONPATH="$work/plugin" SLURM_CONF="$work/slurm.conf"
 
-mkdir "$work/state" "$work/spool"
+mkdir "$work/state" "$work/spool" "$work/bin"
+# The plugin clears SLURM_CONF inside jobs, and there is no configuration in /etc to fall back on.
+printf '#!/bin/sh\nSLURM_CONF="%s" exec "%s" "$@"\n' "$SLURM_CONF" "$(command -v srun)" >"$work/bin/srun"
+chmod +x "$work/bin/srun"
+export PATH="$work/bin:$PATH"
 cat >"$SLURM_CONF" <<END
 ClusterName=supersky
 SlurmctldHost=$(hostname -s)(127.0.0.1)
