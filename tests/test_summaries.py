@@ -93,6 +93,10 @@ def test_the_published_scorecard_follows_from_its_tables_and_would_notice_a_chan
     changed = scorecard_table(tables, conditions).set_index("claim").verdict
     assert changed["median_no_interp"] == "differs"
 
+    elsewhere = scorecard_table(tables, conditions | {"frequencies": [50]}).set_index("claim")
+    assert list(elsewhere.verdict[["median_interp", "least_s"]]) == ["too few trials"] * 2
+    assert elsewhere.verdict["refinement_break"] == changed["refinement_break"] != "too few trials"
+
 
 @pytest.mark.parametrize(
     "setup",

@@ -152,6 +152,8 @@ def test_report_and_publish(run):
     assert all(f"{name}.png" in report for name in FIGURES)
     assert "is a reconstruction" in report
     assert "scorecard.html" in report
+    assert "touch pwned" in report
+    assert "<b>&.txt" not in report
 
     published = run.directory / "results" / "published"
     (published / "tables").mkdir(parents=True)

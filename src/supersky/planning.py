@@ -20,6 +20,7 @@ from supersky.weave.coherent_count import coherent_count
 from supersky.weave.tiling import SKY_SHIFT, Tiling, with_common_spacing
 
 MAX_TRIALS = 10**7
+MAX_TRIALS_TIMES_SEGMENTS = 10**10
 PERCENTILES = (5, 25, 50, 75, 95, 99)
 SWEPT_SEMI_MISMATCHES = (0.1, 0.3, 1.0, 3.0, 10.0, 20.0)
 SWEPT_COH_MISMATCHES = (0.1, 0.3, 1.0)
@@ -83,7 +84,8 @@ def plan(
     """
     semi = require_positive("the semicoherent mismatch", semi_mismatch, MAX_MISMATCH)
     coh = require_positive("the coherent mismatch", coh_mismatch, MAX_MISMATCH)
-    trials = require_whole("trials", trials, 1, MAX_TRIALS)
+    most_trials = min(MAX_TRIALS, MAX_TRIALS_TIMES_SEGMENTS // setup.n_segments)
+    trials = require_whole("trials", trials, 1, most_trials)
     few = min(trials, _TRIALS_FOR_A_MEAN)
     grid = [
         (c, s)

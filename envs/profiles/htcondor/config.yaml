@@ -4,5 +4,5 @@ jobs: 200
 latency-wait: 60  # seconds for a file to appear on the shared file system
 default-resources:
   getenv: true
-  htcondor_request_mem_mb: 700
+  htcondor_request_mem_mb: 700  # the most that any rule declares; this plugin does not read mem_mb
   htcondor_request_disk_mb: 1000

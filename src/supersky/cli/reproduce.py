@@ -58,7 +58,8 @@ def _with_clean_configs(arguments: tuple[str, ...], state: Path) -> list[str]:
             option = word
         elif option in ("--configfile", "--configfiles"):
             if words[position - 1] != option and not os.path.isfile(word):
-                words.insert(position, "--")  # a target, which Snakemake would take for a file
+                # A target, which Snakemake would take for a file unless a flag comes between
+                words.insert(position, _DEFAULTS[-1])
                 break
             text = json.dumps(read_config_file(Path(word)))
             copy = state / f"supersky-config-{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"

@@ -27,7 +27,7 @@ def _curves(table: pd.DataFrame, labels: dict[str, str], quantity: str) -> Figur
         axes.semilogy(points.span_days, points[column], line, color=colour, label=label)
     logarithmic_x(axes)
     axes.grid(color="0.92", linewidth=0.5)
-    axes.legend(loc="upper left")
+    axes.legend(loc="best")
     return figure
 
 

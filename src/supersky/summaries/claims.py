@@ -239,10 +239,9 @@ def _bank_claims() -> Iterator[Claim]:
     yield Claim("anomalous_coherent_counts", statement, 2, 0.5, anomaly, "at least")
 
 
-CLAIMS = [
-    *_relative_error_claims(),
-    *_table_claims(),
-    *_transition_claims(),
-    *_global_correlation_claims(),
-    *_bank_claims(),
-]
+# By what they rest on: trials pooled over all setups, single setups, or metrics alone
+CLAIMS = {
+    "pooled": [*_relative_error_claims(), *_transition_claims(), *_global_correlation_claims()],
+    "table": list(_table_claims()),
+    "metrics": list(_bank_claims()),
+}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from supersky.summaries.claims import CLAIMS, Claim, Tables
+from supersky.summaries.relative_errors import RESTRICTIONS
 from supersky.summaries.underestimation import paper_table
 
 REPRODUCED, DIFFERS, TOO_FEW = VERDICTS = ("reproduced", "differs", "too few trials")
@@ -30,23 +31,28 @@ def verdict(claim: Claim, low: float, high: float) -> str:
     return DIFFERS if high < least or low > most else TOO_FEW
 
 
-def departures(tables: Tables, conditions: Mapping[str, Any]) -> list[str]:
-    """The config keys in which a run is not the paper's campaign."""
+def _departures(basis: str, tables: Tables, conditions: Mapping[str, Any]) -> list[str]:
+    """The config keys in which a run is not what the paper's claims of this basis are about."""
     keys = [
         key
         for key, paper in _PAPER_CONDITIONS.items()
         if (sorted(conditions[key]) if isinstance(paper, list) else conditions[key]) != paper
+        and (basis != "metrics" or key in ("detectors", "ref_time"))
     ]
-    if not tables["table2"].setup.nunique() == len(tables["fig12"]) == len(paper_table()):
-        keys.append("setups")
-    return keys
+    paper, ours = paper_table(), tables["fig12"]
+    if basis == "metrics":
+        wanted = paper.query(RESTRICTIONS["contiguous_1_day"]).n_segments
+        complete = sorted(ours[ours.plotted].n_segments) == sorted(wanted)
+    else:
+        complete = tables["table2"].setup.nunique() == len(paper)
+        complete &= basis == "table" or len(ours) == len(paper)
+    return keys if complete else [*keys, "setups"]
 
 
 def scorecard_table(tables: Tables, conditions: Mapping[str, Any]) -> pd.DataFrame:
-    other = departures(tables, conditions)
-    note = f"not the paper's {', '.join(other)}" if other else ""
+    departures = {basis: _departures(basis, tables, conditions) for basis in CLAIMS}
     rows = []
-    for claim in CLAIMS:
+    for claim, other in ((claim, departures[basis]) for basis in CLAIMS for claim in CLAIMS[basis]):
         ours, low, high = claim.measure(tables)
         rows.append(
             {
@@ -61,7 +67,7 @@ def scorecard_table(tables: Tables, conditions: Mapping[str, Any]) -> pd.DataFra
                 "tolerance": claim.tolerance,
                 # Another campaign has no trials of what the claim is about.
                 "verdict": TOO_FEW if other else verdict(claim, low, high),
-                "note": note,
+                "note": f"not the paper's {', '.join(other)}" if other else "",
             }
         )
     return pd.DataFrame(rows)
@@ -78,8 +84,8 @@ def _page_parts(scorecard: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     tally = ", ".join(f"{name}: {(scorecard.verdict == name).sum()}" for name in VERDICTS)
     paragraphs = [f"Of {len(scorecard)} claims of Wette (2015), {tally}.", _RULE]
     paragraphs += [
-        f"This run has {note}, so it gives values but settles no claim."
-        for note in scorecard.note.dropna().unique()
+        f"For {count} claims this run has {note}, so it gives their values but cannot settle them."
+        for note, count in scorecard.note.value_counts().items()
         if note
     ]
     cells = [
@@ -87,7 +93,7 @@ def _page_parts(scorecard: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
             row.statement,
             f"{'' if row.relation == 'about' else row.relation + ' '}{row.paper:g}",
             "no data" if np.isnan(row.ours) else f"{row.ours:.3g}",
-            f"{row.low:.3g} to {row.high:.3g}" if row.uncertainty > 0 else "",
+            f"{row.low:.4g} to {row.high:.4g}" if row.uncertainty > 0 else "",
             f"{row.tolerance:.2g}",
             row.verdict,
         ]

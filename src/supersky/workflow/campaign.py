@@ -36,7 +36,7 @@ class Campaign:
 
     def job(self, module: str, *keys: str) -> str:
         """A job that depends on these keys of the config."""
-        return json.dumps(_described(module, self._select(*keys)))
+        return _as_text(_described(module, self._select(*keys)))
 
     def pooled_job(self, module: str, *keys: str) -> str:
         """A job that pools the trials of all setups, and records how they were made."""
@@ -45,26 +45,26 @@ class Campaign:
     def metrics_job(self, setup: str) -> str:
         parameters = self.setups[setup].parameters
         module = "metrics_from_file" if parameters["half"] == "own" else "metrics"
-        return json.dumps(_described(module, parameters))
+        return _as_text(_described(module, parameters))
 
     def simulation_job(self, setup: str, family: str, chunk: int | None = None) -> str:
         description = self._simulation(setup, family)
         if chunk is not None:
             description["chunk"] = [chunk, self.chunks(family)]
-        return json.dumps(description)
+        return _as_text(description)
 
     def join_job(self, setup: str, family: str) -> str:
         # The chunks are deleted once joined, so this job must notice a change for them.
-        return json.dumps(_described("join_chunks", {"table": self._simulation(setup, family)}))
+        return _as_text(_described("join_chunks", {"table": self._simulation(setup, family)}))
 
     def example_job(self) -> str:
         first = {key: self._values[key][:1] for key in ("frequencies", "mismatch_pairs")}
         parameters = {**self._select(*_SIGNALS), **first, "name": self.example_setup}
-        return json.dumps(_described("example_trial", parameters))
+        return _as_text(_described("example_trial", parameters))
 
     def figure_job(self, figure: str) -> str:
         parameters = {"figure": figure, **self._select("figure_dpi")}
-        return json.dumps(_described("figure", parameters, drawing_module(figure)))
+        return _as_text(_described("figure", parameters, drawing_module(figure)))
 
     @property
     def example_setup(self) -> str:
@@ -109,6 +109,11 @@ class Campaign:
 def _described(module: str, parameters: Parameters, *other_code: str) -> Parameters:
     code = fingerprint(f"supersky.jobs.{module}", *other_code)
     return {"job": module, "code": code, **dict(sorted(parameters.items()))}
+
+
+def _as_text(description: Parameters) -> str:
+    """JSON without "<", because Snakemake's report puts it in a script element unescaped."""
+    return json.dumps(description).replace("<", "\\u003c")
 
 
 def _time_limit(seconds: float) -> int:

@@ -37,8 +37,9 @@ def records_marker() -> str:
     Without its records Snakemake cannot tell that a parameter has changed, and would call any
     results up to date. If they are deleted, this file is made anew and everything reruns.
     """
-    marker = _STATE / "supersky-records"
+    marker = _STATE / "metadata" / "supersky"
     if not marker.exists():
-        _STATE.mkdir(exist_ok=True)
+        for name in ("incomplete", "metadata"):  # the second alone is taken for an old layout
+            (_STATE / name).mkdir(parents=True, exist_ok=True)
         marker.touch()
     return str(marker)
