@@ -26,7 +26,11 @@ config.update(checked)
 
 export_job_environment(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
 
-RESULTS = f"results/{config['run']}"
+
+pathvars:
+    results=f"results/{config['run']}",
+
+
 RECORDS = records_marker()
 ENVIRONMENT = "../envs/conda.yaml"
 
@@ -36,13 +40,13 @@ JOB = (
     " --input {input:q} --output {output:q} > {log:q} 2>&1"
 )
 
-METRIC_FILES = expand(RESULTS + "/metrics/{setup}.json", setup=campaign.setups)
-SUMMARY_FILES = expand(RESULTS + "/summaries/{setup}.npz", setup=campaign.setups)
+METRIC_FILES = expand("<results>/metrics/{setup}.json", setup=campaign.setups)
+SUMMARY_FILES = expand("<results>/summaries/{setup}.npz", setup=campaign.setups)
 
 
 def tables(*names, caption="table"):
     """Each table, marked for the report, and the header beside it."""
-    paths = [f"{RESULTS}/tables/{name}" for name in names]
+    paths = [f"<results>/tables/{name}" for name in names]
     text = f"captions/{caption}.rst"
     marked = [report(f"{path}.csv", caption=text, category="Tables") for path in paths]
     return marked + [f"{path}.json" for path in paths]
@@ -62,11 +66,11 @@ def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-SCORECARD_PAGES = multiext(RESULTS + "/tables/scorecard", ".md", ".html")
+SCORECARD_PAGES = multiext("<results>/tables/scorecard", ".md", ".html")
 TABLE_FILES = paths(
     tables("underestimation", "range_readings", "scorecard", *FIGURES) + list(SCORECARD_PAGES)
 )
-FIGURE_FILES = expand(RESULTS + "/figures/{name}.{kind}", name=FIGURES, kind=["png", "pdf"])
+FIGURE_FILES = expand("<results>/figures/{name}.{kind}", name=FIGURES, kind=["png", "pdf"])
 
 
 wildcard_constraints:

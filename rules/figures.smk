@@ -4,12 +4,12 @@
 rule figure:
     """Draw one figure."""
     input:
-        multiext(RESULTS + "/tables/{figure}", ".csv", ".json"),
+        multiext("<results>/tables/{figure}", ".csv", ".json"),
     output:
-        report(RESULTS + "/figures/{figure}.png", caption="captions/figure.rst", category="Figures", labels={"figure": "{figure}"}),
-        RESULTS + "/figures/{figure}.pdf",
+        report("<results>/figures/{figure}.png", caption="captions/figure.rst", category="Figures", labels={"figure": "{figure}"}),
+        "<results>/figures/{figure}.pdf",
     log:
-        RESULTS + "/logs/figure/{figure}.log",
+        "<results>/logs/figure/{figure}.log",
     conda:
         ENVIRONMENT
     resources:
@@ -27,7 +27,7 @@ rule publish:
         FIGURE_FILES,
         TABLE_FILES,
     log:
-        RESULTS + "/logs/publish.log",
+        "<results>/logs/publish.log",
     localrule: True
     conda:
         ENVIRONMENT

@@ -8,9 +8,9 @@ rule metrics:
     input:
         RECORDS,
     output:
-        RESULTS + "/metrics/{setup}.json",
+        "<results>/metrics/{setup}.json",
     log:
-        RESULTS + "/logs/metrics/{setup}.log",
+        "<results>/logs/metrics/{setup}.log",
     conda:
         ENVIRONMENT
     resources:
@@ -25,11 +25,11 @@ rule metrics:
 rule simulate:
     """Run all trials of one setup with one family of metrics."""
     input:
-        RESULTS + "/metrics/{setup}.json",
+        "<results>/metrics/{setup}.json",
     output:
-        RESULTS + "/mismatch/{setup}.{family}.parquet",
+        "<results>/mismatch/{setup}.{family}.parquet",
     log:
-        RESULTS + "/logs/simulate/{setup}.{family}.log",
+        "<results>/logs/simulate/{setup}.{family}.log",
     wildcard_constraints:
         family=one_of(sorted(set(FAMILIES) - set(CHUNKED))),
     threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
@@ -47,11 +47,11 @@ rule simulate:
 rule simulate_chunk:
     """Run one stretch of the trials, where there are more than `trials_per_job`."""
     input:
-        RESULTS + "/metrics/{setup}.json",
+        "<results>/metrics/{setup}.json",
     output:
-        temp(RESULTS + "/chunks/{setup}.{family}.{chunk}.parquet"),
+        temp("<results>/chunks/{setup}.{family}.{chunk}.parquet"),
     log:
-        RESULTS + "/logs/simulate/{setup}.{family}.{chunk}.log",
+        "<results>/logs/simulate/{setup}.{family}.{chunk}.log",
     wildcard_constraints:
         family=one_of(CHUNKED),
     threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
@@ -69,11 +69,11 @@ rule simulate_chunk:
 rule join_chunks:
     """Write the table that a single job would have written."""
     input:
-        lambda wildcards: expand(RESULTS + "/chunks/{setup}.{family}.{chunk}.parquet", chunk=range(campaign.chunks(wildcards.family)), **wildcards),
+        lambda wildcards: expand("<results>/chunks/{setup}.{family}.{chunk}.parquet", chunk=range(campaign.chunks(wildcards.family)), **wildcards),
     output:
-        RESULTS + "/mismatch/{setup}.{family}.parquet",
+        "<results>/mismatch/{setup}.{family}.parquet",
     log:
-        RESULTS + "/logs/join_chunks/{setup}.{family}.log",
+        "<results>/logs/join_chunks/{setup}.{family}.log",
     wildcard_constraints:
         family=one_of(CHUNKED),
     conda:
@@ -90,12 +90,12 @@ rule join_chunks:
 rule summarise:
     """Reduce the trials of one setup to histograms."""
     input:
-        RESULTS + "/metrics/{setup}.json",
-        expand(RESULTS + "/mismatch/{setup}.{family}.parquet", family=FAMILIES, allow_missing=True),
+        "<results>/metrics/{setup}.json",
+        expand("<results>/mismatch/{setup}.{family}.parquet", family=FAMILIES, allow_missing=True),
     output:
-        RESULTS + "/summaries/{setup}.npz",
+        "<results>/summaries/{setup}.npz",
     log:
-        RESULTS + "/logs/summarise/{setup}.log",
+        "<results>/logs/summarise/{setup}.log",
     conda:
         ENVIRONMENT
     resources:

@@ -9,7 +9,7 @@ rule underestimation:
         tables("underestimation", caption="underestimation"),
         tables("table2_comparison"),
     log:
-        RESULTS + "/logs/underestimation.log",
+        "<results>/logs/underestimation.log",
     conda:
         ENVIRONMENT
     resources:
@@ -30,7 +30,7 @@ rule relative_errors:
         figure_tables(3, 4, 5, 6, 7, 11),
         tables("range_readings"),
     log:
-        RESULTS + "/logs/relative_errors.log",
+        "<results>/logs/relative_errors.log",
     conda:
         ENVIRONMENT
     resources:
@@ -50,7 +50,7 @@ rule distributions:
     output:
         figure_tables(8, 9, 10),
     log:
-        RESULTS + "/logs/distributions.log",
+        "<results>/logs/distributions.log",
     conda:
         ENVIRONMENT
     resources:
@@ -69,7 +69,7 @@ rule refinement:
     output:
         figure_tables(12),
     log:
-        RESULTS + "/logs/refinement.log",
+        "<results>/logs/refinement.log",
     conda:
         ENVIRONMENT
     resources:
@@ -88,7 +88,7 @@ rule template_counts:
     output:
         figure_tables(13),
     log:
-        RESULTS + "/logs/template_counts.log",
+        "<results>/logs/template_counts.log",
     conda:
         ENVIRONMENT
     resources:
@@ -107,7 +107,7 @@ rule ellipsoids:
     output:
         figure_tables(2),
     log:
-        RESULTS + "/logs/ellipsoids.log",
+        "<results>/logs/ellipsoids.log",
     conda:
         ENVIRONMENT
     resources:
@@ -122,11 +122,11 @@ rule ellipsoids:
 rule example_trial:
     """The templates of the first trial of a small setup."""
     input:
-        f"{RESULTS}/metrics/{campaign.example_setup}.json",
+        f"<results>/metrics/{campaign.example_setup}.json",
     output:
         figure_tables(1),
     log:
-        RESULTS + "/logs/example_trial.log",
+        "<results>/logs/example_trial.log",
     conda:
         ENVIRONMENT
     resources:
@@ -147,7 +147,7 @@ rule scorecard:
         SCORECARD_PAGES[0],
         report(SCORECARD_PAGES[1], caption="captions/scorecard.rst", category="Scorecard"),
     log:
-        RESULTS + "/logs/scorecard.log",
+        "<results>/logs/scorecard.log",
     conda:
         ENVIRONMENT
     resources:

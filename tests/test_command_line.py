@@ -1,4 +1,6 @@
 import json
+import os
+import pty
 import re
 import shlex
 import subprocess
@@ -110,6 +112,15 @@ def test_bad_input_exits_2_with_one_line_and_no_output(supersky, tmp_path, comma
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert cause in err
     assert [path.name for path in tmp_path.iterdir()] == ["list.txt"]
+
+
+def test_plan_shows_progress_on_a_terminal(supersky):
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "supersky", *PLAN.split(), "--trials", "100", "--json"]
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, check=True)
+    os.write(terminal, b"end")
+    assert b"0%|" in os.read(screen, 10_000)
+    assert json.loads(done.stdout)["trials"] == 100
 
 
 def test_help_loads_no_numerical_library_and_the_product_no_lalsuite():

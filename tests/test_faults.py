@@ -79,6 +79,15 @@ def test_a_full_disk(undisturbed, tmp_path):
     assert run.digests(*RESULTS) == undisturbed
 
 
+def test_a_result_whose_record_was_lost_is_not_pooled_with_another_seed(tmp_path):
+    run = Run(tmp_path, **CONFIG | {"trials": 10})
+    run.finish(TARGET)
+    run.finish("--cleanup-metadata", "results/test/mismatch/3x1d_over_3d.supersky.parquet")
+    failed = run.attempt(TARGET, seed=2)
+    assert failed.returncode != 0
+    assert "made with seed = 1, but the config has 2" in failed.stdout
+
+
 def test_a_bad_config_gets_one_line_and_starts_nothing(tmp_path):
     failed = Run(tmp_path).attempt(trails=5)
     assert failed.returncode == 2

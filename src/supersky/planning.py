@@ -95,7 +95,8 @@ def plan(
     ]
     ranges = _checked_ranges(freq, [f1dot, f2dot], spindowns)
     total = 2 * trials + few * (1 + len(grid))
-    with tqdm(total=total, unit=" trials", leave=False, disable=None if progress else True) as bar:
+    shape = {"ncols": 79, "nrows": 24}  # fixed, because some terminals report a size of zero
+    with tqdm(total=total, leave=False, disable=None if progress else True, **shape) as bar:
         search = _Search(setup, ranges, seed, bar)
         search.warn_of_distortion(coh, semi)
         table = search.simulate(coh, semi, trials)

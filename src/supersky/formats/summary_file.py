@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from supersky.formats.files import written_whole
-from supersky.formats.provenance import Parameters, check_header, make_header, reading
+from supersky.formats.provenance import Header, Parameters, check_header, make_header, reading
 from supersky.summaries.histograms import Histograms, SetupSummary
 
 
@@ -23,9 +23,14 @@ def write_summary(path: Path, parameters: Parameters, summary: SetupSummary) -> 
         np.savez_compressed(file, header=json.dumps(header), **arrays)
 
 
-def read_summary(path: Path) -> SetupSummary:
+def read_summary_header(path: Path) -> Header:
     with reading(path), open(path, "rb") as file, np.load(file) as archive:
-        header = check_header(path, "summary", json.loads(archive["header"].item()))
+        return check_header(path, "summary", json.loads(archive["header"].item()))
+
+
+def read_summary(path: Path) -> SetupSummary:
+    header = read_summary_header(path)
+    with reading(path), open(path, "rb") as file, np.load(file) as archive:
         families = {name.partition(".")[0] for name in archive} - {"header"}
         return SetupSummary(
             header["description"],

@@ -2,8 +2,8 @@
 
 from supersky.formats.csv_table import write_table
 from supersky.formats.metric_file import read_metric_file
-from supersky.formats.summary_file import read_summary
 from supersky.jobs.job import Job
+from supersky.jobs.pooling import pooled_summaries
 from supersky.summaries.distributions import (
     detector_zeniths,
     mismatch_histogram_table,
@@ -12,7 +12,7 @@ from supersky.summaries.distributions import (
 
 
 def run(job: Job) -> None:
-    summaries = [read_summary(path) for path in job.inputs_in("summaries")]
+    summaries = pooled_summaries(job)
     contiguous, others = [], []
     for summary, path in zip(summaries, job.inputs_in("metrics"), strict=True):
         if summary.description["half"] == "top":

@@ -1,8 +1,8 @@
 """The tables behind Figures 3 to 7 and 11."""
 
 from supersky.formats.csv_table import read_table, write_table
-from supersky.formats.summary_file import read_summary
 from supersky.jobs.job import Job
+from supersky.jobs.pooling import pooled_summaries
 from supersky.summaries.relative_errors import (
     BANK_PARAMETERS,
     SETUP_PARAMETERS,
@@ -13,7 +13,7 @@ from supersky.summaries.relative_errors import (
 
 
 def run(job: Job) -> None:
-    summaries = [read_summary(path) for path in job.inputs_in("summaries")]
+    summaries = pooled_summaries(job)
     pool, rival = ErrorPool(summaries, "supersky"), ErrorPool(summaries, "global_correlation")
     tables = {
         "fig03": pool.curves(SETUP_PARAMETERS, ["all"]),

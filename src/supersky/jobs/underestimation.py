@@ -1,12 +1,12 @@
 """Table II, and its comparison with the paper's."""
 
 from supersky.formats.csv_table import write_table
-from supersky.formats.summary_file import read_summary
 from supersky.jobs.job import Job
+from supersky.jobs.pooling import pooled_summaries
 from supersky.summaries.underestimation import comparison_table, underestimation_table
 
 
 def run(job: Job) -> None:
-    table = underestimation_table([read_summary(path) for path in job.inputs])
+    table = underestimation_table(pooled_summaries(job))
     write_table(job.table("underestimation"), job.parameters, table)
     write_table(job.table("table2"), job.parameters, comparison_table(table))
