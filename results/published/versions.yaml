@@ -1,0 +1,10 @@
+astropy: 8.0.3
+matplotlib: 3.11.2
+numba: 0.68.1
+numpy: 2.4.6
+pandas: 3.1.2
+pyarrow: 26.0.1
+pyerfa: 2.0.1.5
+python: 3.11.7
+scipy: 1.17.1
+supersky: 0.1.0
