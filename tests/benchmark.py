@@ -1,7 +1,7 @@
 """Speed beside LALSuite, in one run. Nothing else should be running.
 
-./run benchmark               the library: about three minutes
-./run benchmark --campaign    also the whole workflow, in a temporary directory: ten more
+./run benchmark               the library: about four minutes
+./run benchmark --campaign    also the whole workflow, in a temporary directory: twelve more
 """
 
 import argparse
@@ -33,8 +33,12 @@ from supersky.workflow.config import load_config
 
 CONFIG = load_config(TOP / "config.yaml", {})
 SETUPS = [named.setup for named in Campaign(CONFIG).setups.values()]
-SEGMENTS_OF_LENGTH = Counter(round(length / DAY) for setup in SETUPS for length in setup.lengths)
 AVX2_ONLY = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+# As many as fit the registers: without AVX-512, each takes two of sixteen.
+_FEATURES = (
+    os.environ.get("NUMBA_CPU_FEATURES") or llvmlite.binding.get_host_cpu_features().flatten()
+)
+CHAINS = 12 if "+avx512f" in _FEATURES else 6
 
 
 def seconds(function, *arguments, **options):
@@ -47,33 +51,35 @@ def least_seconds(function, *arguments, repeats=3, **options):
     return min(seconds(function, *arguments, **options) for _ in range(repeats))
 
 
-def lalsuite_pair_seconds():
-    """An injection, and ComputeFstat at the signal and two templates, on the paper's mix."""
-    rng, total = np.random.default_rng(0), 0
-    for days, count in SEGMENTS_OF_LENGTH.items():
-        for frequency in CONFIG["frequencies"]:
-            setup = regular_setup(1, days)
-            metric = compute_metrics(setup, frequency).coherent[0]
-            signals, cosi, psi = random_signals(rng, 100, frequency)
-            templates = np.stack(
-                [offset_templates(rng, metric, signals, mu) for mu in (0.1, 0.3)], 1
-            )
-            rows = zip(signals, templates, cosi, psi, strict=True)
-            total += count * np.mean(
-                [seconds(oracle.injected_mismatch, setup, 0, *row) for row in rows]
-            )
-    return total / SEGMENTS_OF_LENGTH.total() / len(CONFIG["frequencies"])
+def lalsuite_pair_seconds(setup, frequency):
+    """An injection, and ComputeFstat at the signal and two templates, in one of the segments."""
+    rng = np.random.default_rng(0)
+    metric = compute_metrics(setup, frequency).coherent[0]
+    signals, cosi, psi = random_signals(rng, 10, frequency)
+    templates = np.stack([offset_templates(rng, metric, signals, mu) for mu in (0.1, 0.3)], 1)
+    rows = zip(signals, templates, cosi, psi, strict=True)
+    return np.mean([seconds(oracle.injected_mismatch, setup, 0, *row) for row in rows])
 
 
-def our_pair_seconds():
-    """Whole calls of `simulate` at the paper's size: every setup, the ten cases in turn."""
+def pair_seconds():
+    """For a signal and a segment, on the paper's mix: LALSuite, us on one thread, us on two.
+
+    Ours are whole calls of `simulate` at the paper's size, with the ten cases in turn. The three
+    alternate setup by setup, so that a machine whose speed drifts slows them alike.
+    """
     cases = [(f, *pair) for f in CONFIG["frequencies"] for pair in CONFIG["mismatch_pairs"]]
+    oracle.ephemerides()
     simulate(SETUPS[0], trials=16)  # compiles
-    total = sum(
-        seconds(simulate, setup, *cases[number % len(cases)], CONFIG["trials"])
-        for number, setup in enumerate(SETUPS)
-    )
-    return total / (CONFIG["trials"] * SEGMENTS_OF_LENGTH.total())
+    totals, trials = np.zeros(3), CONFIG["trials"]
+    for number, setup in enumerate(SETUPS):
+        theirs = [lalsuite_pair_seconds(setup, frequency) for frequency in CONFIG["frequencies"]]
+        totals[0] += setup.n_segments * np.mean(theirs)
+        for threads in (2, 1):
+            numba.set_num_threads(threads)
+            totals[threads] += (
+                seconds(simulate, setup, *cases[number % len(cases)], trials) / trials
+            )
+    return totals / sum(setup.n_segments for setup in SETUPS)
 
 
 @numba.njit(error_model="numpy", _nrt=False)
@@ -92,7 +98,7 @@ def hot_loops(panels, values, repeats):
 
 @numba.njit(error_model="numpy", _nrt=False)
 def multiply_adds(values, repeats):
-    """Independent chains that keep the processor's multipliers full: 6 x 2 halves, or 12."""
+    """Independent chains that keep the processor's multipliers full."""
     chains, factor = simd.stack(12, np.float32), simd.load(values, (12, 0))
     for j in range(CHAINS):
         chains[j] = simd.load(values, (j, 0))
@@ -103,16 +109,14 @@ def multiply_adds(values, repeats):
         simd.store(values, (j, 0), chains[j])
 
 
-CHAINS = 6 if "NUMBA_CPU_NAME" in os.environ else 12
 NODES, PRODUCTS_A_NODE = 64, 45  # phase 9, sine and cosine 12, h 10, rotation 4, sums 10
 
 
-def report_kernel(lalsuite):
-    numba.set_num_threads(1)
-    ours = our_pair_seconds()
-    print(
-        f"  simulate, one core: {ours * 1e9:.0f} ns a signal and segment, {lalsuite / ours:,.0f}x"
-    )
+def report_kernel():
+    lalsuite, ours, on_two = pair_seconds()
+    print(f"  a signal and segment: {ours * 1e9:.0f} ns on one core,", end=" ")
+    print(f"LALSuite {lalsuite * 1e3:.2f} ms, {lalsuite / ours:,.0f}x")
+    print(f"  two threads against one: {ours / on_two:.2f}x")
     panels, values = np.zeros(2, PANEL), np.full((NODES, simd.WIDTH), 0.01, np.float32)
     panels["rows"] = 1e-3
     node = least_seconds(hot_loops, panels, values.copy(), 10**5) / (10**5 * NODES)
@@ -122,20 +126,14 @@ def report_kernel(lalsuite):
     assembly = hot_loops.inspect_asm(hot_loops.signatures[0])
     products = Counter(re.findall(r"\bv(?:fn?m\w+|mul)([ps]s)\b.*%([xyz]mm)\d+$", assembly, re.M))
     print("  their multiplications, packed (ps) or scalar (ss):", dict(products), flush=True)
-    return ours
 
 
 def report_library():
-    oracle.ephemerides()
-    lalsuite = lalsuite_pair_seconds()
-    print(f"LALSuite: {lalsuite * 1e3:.2f} ms a signal and segment\nall instructions:")
-    one_thread = report_kernel(lalsuite)
-    numba.set_num_threads(2)
-    print(f"  two threads against one: {one_thread / our_pair_seconds():.2f}x", flush=True)
-    numba.set_num_threads(1)
+    print("all instructions:", flush=True)
+    report_kernel()
     if platform.machine() == "x86_64":
         print("AVX2 only:", flush=True)
-        command = [sys.executable, __file__, "--kernel-against", str(lalsuite)]
+        command = [sys.executable, __file__, "--kernel-only"]
         subprocess.run(command, env=os.environ | AVX2_ONLY, check=True)
 
     unseen = [regular_setup(120, 1, mid_time=T0 + year * 366 * DAY) for year in range(1, 6)]
@@ -177,10 +175,10 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--campaign", action="store_true")
-    parser.add_argument("--kernel-against", type=float, help=argparse.SUPPRESS)
+    parser.add_argument("--kernel-only", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.kernel_against:
-        report_kernel(options.kernel_against)
+    if options.kernel_only:
+        report_kernel()
         sys.exit()
     print(f"{llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores", flush=True)
     if options.campaign:

@@ -1,5 +1,6 @@
 """Random signals, their nearest templates, and the metric and true mismatch to them."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -101,6 +102,7 @@ class Simulation:
         if len(spin_ranges) != metrics.semicoherent.dimension - 2:
             raise InputError("the metrics and the signals differ in their number of spindowns")
         self._segments, self._orbits = segments
+        self._scratch = threading.local()  # kept between batches, to spare the page faults
         semi_mismatch = require_positive("semi_mismatch", semi_mismatch, MAX_MISMATCH)
         coh_mismatch = require_positive("coh_mismatch", coh_mismatch, MAX_MISMATCH)
         self._banks = np.concatenate(
@@ -129,12 +131,11 @@ class Simulation:
         return table
 
     def _tasks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
-        """Stretches long enough to hide the interpreter, and shorter towards the end, so that
-        the threads finish together."""
+        """Stretches long enough to hide the interpreter, then shorter, so threads end together."""
         longest = kernels.BLOCK * int(np.clip(200 // len(self._segments), 1, 8))
         shares = 2 * thread_count() - 1
         while start < stop:
-            size = int(np.clip((stop - start) // shares, longest // 8, longest))
+            size = int(np.clip((stop - start) // shares, longest // 16, longest))
             end = min(stop, start + size + -(start + size) % WIDTH)
             yield start, end
             start = end
@@ -148,8 +149,10 @@ class Simulation:
         draws = np.multiply(uniform.T, high - low, order="C")
         draws += low
         results = np.zeros((len(_RESULT_ROWS), last - first))
-        tables = (self._orbits, empty_panels())
-        spins, state = tuple(range(len(self._spin_names))), kernels.empty_state()
+        if not hasattr(self._scratch, "state"):
+            self._scratch.panels, self._scratch.state = empty_panels(), kernels.empty_state()
+        tables, state = (self._orbits, self._scratch.panels), self._scratch.state
+        spins = tuple(range(len(self._spin_names)))
         kernels.run_trials(spins, self._banks, self._segments, tables, draws, state, results)
 
         draws, results = (array[:, start - first : stop - first] for array in (draws, results))
