@@ -1,4 +1,4 @@
-"""The checked config, and what all rules share. A rule only wires files to a module of jobs."""
+# The checked config, and what all rules share. A rule only wires files to a module of jobs.
 
 import re
 import sys

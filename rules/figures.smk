@@ -1,4 +1,4 @@
-"""Figures, each drawn from the table of its name, and the copy of a run that git tracks."""
+# Figures, each drawn from the table of its name, and the copy of a run that git tracks.
 
 
 rule figure:
@@ -6,7 +6,12 @@ rule figure:
     input:
         multiext("<results>/tables/{figure}", ".csv", ".json"),
     output:
-        report("<results>/figures/{figure}.png", caption="captions/figure.rst", category="Figures", labels={"figure": "{figure}"}),
+        report(
+            "<results>/figures/{figure}.png",
+            caption="captions/figure.rst",
+            category="Figures",
+            labels={"figure": "{figure}"},
+        ),
         "<results>/figures/{figure}.pdf",
     log:
         "<results>/logs/figure/{figure}.log",

@@ -1,4 +1,4 @@
-"""From each setup to its metrics, its trials and their histograms."""
+# From each setup to its metrics, its trials and their histograms.
 
 CHUNKED = [family for family in FAMILIES if campaign.chunks(family) > 1]
 
@@ -32,9 +32,9 @@ rule simulate:
         "<results>/logs/simulate/{setup}.{family}.log",
     wildcard_constraints:
         family=one_of(sorted(set(FAMILIES) - set(CHUNKED))),
-    threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
     conda:
         ENVIRONMENT
+    threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
     resources:
         mem_mb=600,
         runtime=lambda wildcards: campaign.minutes(wildcards.setup, wildcards.family),
@@ -54,14 +54,16 @@ rule simulate_chunk:
         "<results>/logs/simulate/{setup}.{family}.{chunk}.log",
     wildcard_constraints:
         family=one_of(CHUNKED),
-    threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
     conda:
         ENVIRONMENT
+    threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
     resources:
         mem_mb=600,
         runtime=lambda wildcards: campaign.minutes(wildcards.setup, wildcards.family),
     params:
-        job=lambda wildcards: campaign.simulation_job(wildcards.setup, wildcards.family, int(wildcards.chunk)),
+        job=lambda wildcards: campaign.simulation_job(
+            wildcards.setup, wildcards.family, int(wildcards.chunk)
+        ),
     shell:
         JOB
 
@@ -69,7 +71,11 @@ rule simulate_chunk:
 rule join_chunks:
     """Write the table that a single job would have written."""
     input:
-        lambda wildcards: expand("<results>/chunks/{setup}.{family}.{chunk}.parquet", chunk=range(campaign.chunks(wildcards.family)), **wildcards),
+        lambda wildcards: expand(
+            "<results>/chunks/{setup}.{family}.{chunk}.parquet",
+            chunk=range(campaign.chunks(wildcards.family)),
+            **wildcards,
+        ),
     output:
         "<results>/mismatch/{setup}.{family}.parquet",
     log:

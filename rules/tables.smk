@@ -1,4 +1,4 @@
-"""The numbers behind each figure, Table II and the scorecard."""
+# The numbers behind each figure, Table II and the scorecard.
 
 
 rule underestimation:
@@ -95,7 +95,9 @@ rule template_counts:
         mem_mb=400,
         runtime=5,
     params:
-        job=lambda wildcards: campaign.job("template_counts", "template_counts", "setups", *GEOMETRY),
+        job=lambda wildcards: campaign.job(
+            "template_counts", "template_counts", "setups", *GEOMETRY
+        ),
     shell:
         JOB
 
