@@ -1,5 +1,6 @@
+import json
+
 import numpy as np
-import pandas as pd
 import pytest
 from project import TOP, Run
 from samples import regular_setup
@@ -84,7 +85,7 @@ def test_verdicts(relation, low, high, expected):
 def test_the_published_scorecard_follows_from_its_tables_and_would_notice_a_change():
     directory = TOP / "results" / "published" / "tables"
     tables = {path.name.partition("_")[0]: read_table(path) for path in directory.glob("*_*.csv")}
-    conditions = pd.read_json(directory / "scorecard.json", typ="series")["parameters"]
+    conditions = json.loads((directory / "scorecard.json").read_text())["parameters"]
     published, again = read_table(directory / "scorecard.csv"), scorecard_table(tables, conditions)
     assert list(again.verdict) == list(published.verdict)
     assert again.ours.to_numpy() == pytest.approx(published.ours, rel=1e-4)
