@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+import weave
 from matplotlib.image import imread
 from project import TOP
 from samples import T0, regular_setup
@@ -138,17 +139,18 @@ def test_help_loads_no_numerical_library_and_the_product_no_lalsuite():
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
 
-def run_page(page, language, directory, interpreter):
+def run_page(page, language, directory, interpreter, preamble=""):
     blocks = re.findall(rf"```{language}\n(.*?)```", (TOP / "docs" / page).read_text(), re.DOTALL)
     path = f"{sys.prefix}/bin:/usr/bin:/bin"
-    command = ["env", f"PATH={path}", *interpreter, "-c", "\n".join(blocks)]
+    command = ["env", f"PATH={path}", *interpreter, "-c", "\n".join([preamble, *blocks])]
     done = subprocess.run(command, cwd=directory, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
     return done.stdout
 
 
 def test_the_walk_from_a_gwosc_list_to_a_weave_run(tmp_path):
-    output = run_page("own-search.md", "sh", tmp_path, ["bash", "-e"])
+    alias = f'lalpulsar_Weave() {{ {shlex.join(weave.launcher("Weave"))} "$@"; }}'
+    output = run_page("own-search.md", "sh", tmp_path, ["bash", "-e"], alias)
     planned = json.loads((tmp_path / "plan.json").read_text())["semicoherent_templates"]
     real = int(re.search(r"Number of semicoherent templates = (\d+)", output)[1])
     assert planned == pytest.approx(real, rel=0.1)

@@ -12,8 +12,13 @@ from supersky import compute_metrics
 from supersky.weave.tiling import with_common_spacing
 
 
+def launcher(program):
+    """LALSuite's scripts cannot start by themselves from a path with a space."""
+    return [sys.executable, str(Path(sys.executable).with_name(f"lalpulsar_{program}"))]
+
+
 def run(program, *arguments):
-    command = [Path(sys.executable).with_name(f"lalpulsar_{program}"), *arguments]
+    command = [*launcher(program), *arguments]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(f"{program} failed:\n{done.stdout[-1000:]}{done.stderr[-2000:]}")
