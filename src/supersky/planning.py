@@ -94,16 +94,15 @@ def plan(
         if s >= c or (c, s) == (coh, semi)  # see `_Search.warn_of_distortion`
     ]
     ranges = _checked_ranges(freq, [f1dot, f2dot], spindowns)
-    total = 2 * trials + few * (1 + len(grid))
+    total = len({coh, semi}) * trials + few * (1 + len(grid))
     shape = {"ncols": 79, "nrows": 24}  # fixed, because some terminals report a size of zero
     with tqdm(total=total, leave=False, disable=None if progress else True, **shape) as bar:
         search = _Search(setup, ranges, seed, bar)
         search.warn_of_distortion(coh, semi)
         table = search.simulate(coh, semi, trials)
         # Without interpolation, Weave does not narrow the frequency spacing to the coherent one.
-        table = table[["mu_fstat", "mu_metric"]].join(
-            search.simulate(semi, semi, trials)[["mu_fstat_ni", "mu_metric_ni"]]
-        )
+        plain = table if coh == semi else search.simulate(semi, semi, trials)
+        table = table[["mu_fstat", "mu_metric"]].join(plain[["mu_fstat_ni", "mu_metric_ni"]])
         across_band = search.simulate(coh, semi, few, across_band=True).mu_fstat.mean()
         swept = [
             [c, s, *search.counts(c, s), search.simulate(c, s, few).mu_fstat.mean()]
@@ -115,7 +114,7 @@ def plan(
         *search.volume_counts(coh, semi),
         interpolation=_distribution(table.mu_fstat, table.mu_metric),
         no_interpolation=_distribution(table.mu_fstat_ni, table.mu_metric_ni),
-        no_interpolation_templates=search.counts(semi, semi)[0],
+        no_interpolation_templates=search.semicoherent_count(semi, semi),
         mean_fstat_mismatch_across_band=float(across_band),
         trials=table,
         sweep=pd.DataFrame(swept, columns=[*columns, "mean_fstat_mismatch"]) if sweep else None,
@@ -156,10 +155,14 @@ class _Search:
                 stacklevel=3,
             )
 
+    def semicoherent_count(self, coh: float, semi: float) -> float:
+        return Tiling(self._banks(coh, semi).semicoherent, semi, self._ranges).templates
+
     def counts(self, coh: float, semi: float) -> tuple[float, float]:
-        banks = self._banks(coh, semi)
-        count = Tiling(banks.semicoherent, semi, self._ranges).templates
-        return count, count if self._single else coherent_count(banks, coh, semi, self._ranges)
+        count = self.semicoherent_count(coh, semi)
+        if self._single:
+            return count, count
+        return count, coherent_count(self._banks(coh, semi), coh, semi, self._ranges)
 
     def volume_counts(self, coh: float, semi: float) -> tuple[float, float]:
         count = volume_count(self._metrics.semicoherent, semi, self._ranges)
