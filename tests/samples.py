@@ -4,7 +4,7 @@ import numpy as np
 
 from supersky import Setup
 from supersky.constants import DAY
-from supersky.setups import evenly_spaced_segments
+from supersky.observing.setups import evenly_spaced_segments
 
 T0 = 1104105616
 

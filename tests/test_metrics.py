@@ -11,10 +11,10 @@ from samples import T0, irregular_setup, metric_difference, random_signals, regu
 
 from supersky import InputError, Setup, compute_metrics
 from supersky.constants import DAY, EARTH_RADIUS, SPEED_OF_LIGHT
-from supersky.detectors import SITES
-from supersky.ephemeris import barycentric_state, interpolated_position, sidereal_time
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.metrics.metric import sky_vectors
+from supersky.observing.detectors import SITES
+from supersky.observing.ephemeris import barycentric_state, interpolated_position, sidereal_time
 
 KERNEL = files("skyfield_data") / "data" / "de421.bsp"
 
@@ -42,7 +42,7 @@ def test_metrics_and_coordinates_agree_with_lalsuite(setup, frequency, spindowns
     # LALSuite's metric leaves precession out of the site's position, which turns its sky axes
     # by 3e-3 rad in 2015. The coordinates can only be compared on the same footing.
     monkeypatch.setattr(
-        "supersky.motion.earth_orientation",
+        "supersky.observing.motion.earth_orientation",
         lambda gps: (sidereal_time(gps), np.tile(np.eye(3), (len(gps), 1, 1))),
     )
     ours = compute_metrics(setup, frequency, spindowns)

@@ -9,8 +9,8 @@ from samples import T0
 
 from supersky import InputError, Setup, SetupWarning, read_setup
 from supersky.constants import DAY
-from supersky.quantities import parse_duration, parse_range, parse_time, utc_text
-from supersky.windows import cut_into_windows
+from supersky.observing.quantities import parse_duration, parse_range, parse_time, utc_text
+from supersky.observing.windows import cut_into_windows
 
 # The first two touch. The third starts at 2015-09-20 00:00:00 UTC.
 SEGMENTS = [[1126000000, 1126100000], [1126100000, 1126250000], [1126742417, 1126842417]]

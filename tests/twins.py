@@ -7,10 +7,10 @@ import erfa
 import numpy as np
 
 from supersky.constants import DAY
-from supersky.detectors import SITES
-from supersky.ephemeris import barycentric_state, earth_orientation, sidereal_time
 from supersky.lattice import covering_radius, embedding
 from supersky.metrics.metric import sky_vectors
+from supersky.observing.detectors import SITES
+from supersky.observing.ephemeris import barycentric_state, earth_orientation, sidereal_time
 
 
 def time_samples(start, end, nodes_a_day):

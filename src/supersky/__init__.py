@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from supersky.formats.weave_setup import write_weave_setup
     from supersky.fstat import fstat_mismatch
     from supersky.metrics.reduced_supersky import compute_metrics
+    from supersky.observing.setups import Setup
     from supersky.planning import plan
-    from supersky.setups import Setup
     from supersky.simulation import simulate
 
 __version__ = "0.1.0"
@@ -32,7 +32,7 @@ __all__ = [
 # Loaded on first use, so that the command line and light jobs do not wait for numba or pandas.
 _MODULE_OF = {
     "InputError": "errors",
-    "Setup": "setups",
+    "Setup": "observing.setups",
     "SetupWarning": "errors",
     "compute_metrics": "metrics.reduced_supersky",
     "fstat_mismatch": "fstat",

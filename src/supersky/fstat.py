@@ -10,9 +10,10 @@ from supersky.kernels import quadrature
 from supersky.kernels.columns import as_columns
 from supersky.kernels.fstat import mismatch_table
 from supersky.kernels.rules import node_bounds
+from supersky.kernels.threads import run_threaded
 from supersky.metrics.metric import checked_rows
 from supersky.metrics.phase_metric import quadrature_orders
-from supersky.motion import (
+from supersky.observing.motion import (
     Motion,
     alike_segments,
     averaging_rule,
@@ -20,8 +21,7 @@ from supersky.motion import (
     response_series,
     rotation_harmonics,
 )
-from supersky.setups import Setup
-from supersky.threads import run_threaded
+from supersky.observing.setups import Setup
 
 _NEGLIGIBLE_MATCH = 2e-5
 _ROWS_A_TASK = 2048

@@ -14,7 +14,7 @@ from supersky.errors import InputError, SetupWarning, require_positive, require_
 from supersky.fstat import segment_records
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
-from supersky.setups import Setup
+from supersky.observing.setups import Setup
 from supersky.simulation import Simulation
 from supersky.weave.coherent_count import coherent_count
 from supersky.weave.tiling import SKY_SHIFT, Tiling, with_common_spacing

@@ -14,10 +14,10 @@ from supersky.kernels import trials as kernels
 from supersky.kernels.banks import BANK
 from supersky.kernels.quadrature import empty_panels
 from supersky.kernels.simd import WIDTH
+from supersky.kernels.threads import run_threaded, thread_count
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
-from supersky.setups import Setup
-from supersky.threads import run_threaded, thread_count
+from supersky.observing.setups import Setup
 
 if TYPE_CHECKING:
     import pandas as pd

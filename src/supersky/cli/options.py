@@ -10,7 +10,7 @@ import click
 from supersky.errors import InputError
 
 if TYPE_CHECKING:
-    from supersky.setups import Setup
+    from supersky.observing.setups import Setup
 
 Command = Callable[..., None]
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -61,7 +61,7 @@ def setup_from(
     segments: tuple[Path, ...], weights: str | None, min_coverage: float | None, **options: Any
 ) -> "Setup":
     from supersky.formats.segment_file import read_setup
-    from supersky.quantities import parse_number
+    from supersky.observing.quantities import parse_number
 
     if weights is not None:
         options["weights"] = [
@@ -98,7 +98,7 @@ def setup_fields(setup: "Setup") -> dict[str, Any]:
 
 def setup_lines(setup: "Setup") -> list[str]:
     from supersky.constants import DAY
-    from supersky.quantities import utc_text
+    from supersky.observing.quantities import utc_text
 
     shortest, longest = (
         f"{days:.4g}" for days in (setup.lengths.min() / DAY, setup.lengths.max() / DAY)

@@ -64,7 +64,7 @@ def plan(histogram: Path | None, sweep: Path | None, as_json: bool, **options: A
 
     SEGMENTS is text, CSV, JSON or a Weave setup file.
     """
-    from supersky.quantities import parse_range
+    from supersky.observing.quantities import parse_range
 
     for path in filter(None, (histogram, sweep)):
         if path.suffix.lower() not in _PICTURE_SUFFIXES:

@@ -11,7 +11,7 @@ from supersky.constants import DAY
 from supersky.formats.files import write_text
 from supersky.formats.provenance import Parameters, check_header, make_header, reading
 from supersky.metrics.metric import Metric, MetricSet
-from supersky.setups import Setup
+from supersky.observing.setups import Setup
 
 
 @dataclass(frozen=True)

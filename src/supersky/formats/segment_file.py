@@ -13,9 +13,9 @@ from supersky.errors import InputError, SetupWarning
 from supersky.formats.files import decode, read_bytes
 from supersky.formats.segment_json import is_json, parse_segment_json
 from supersky.formats.segment_text import parse_segment_text
-from supersky.quantities import parse_duration
-from supersky.setups import Setup, checked_detectors, checked_ref_time, checked_weights
-from supersky.windows import DEFAULT_MIN_COVERAGE, cut_into_windows
+from supersky.observing.quantities import parse_duration
+from supersky.observing.setups import Setup, checked_detectors, checked_ref_time, checked_weights
+from supersky.observing.windows import DEFAULT_MIN_COVERAGE, cut_into_windows
 
 FilePath = str | os.PathLike[str]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from supersky.constants import MAX_LINES
 from supersky.errors import InputError
-from supersky.quantities import parse_time
-from supersky.setups import interval_fault
+from supersky.observing.quantities import parse_time
+from supersky.observing.setups import interval_fault
 
 _COMMENT_LINE = re.compile(r"(?m)^[ \t]*+(?://|#).*")
 

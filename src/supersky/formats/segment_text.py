@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import takewhile
 
 from supersky.errors import InputError
-from supersky.quantities import DATE, parse_time
-from supersky.setups import interval_fault
+from supersky.observing.quantities import DATE, parse_time
+from supersky.observing.setups import interval_fault
 
 Row = tuple[int, list[str]]  # line number and fields
 Interval = tuple[float, float]

@@ -11,13 +11,13 @@ from astropy.io import fits
 
 import supersky
 from supersky.constants import DAY, Array
-from supersky.ephemeris import interpolated_position
 from supersky.errors import InputError
 from supersky.formats.files import written_whole
 from supersky.metrics.metric import Metric
 from supersky.metrics.reduced_supersky import compute_metrics
-from supersky.quantities import parse_time, utc_text
-from supersky.setups import Setup
+from supersky.observing.ephemeris import interpolated_position
+from supersky.observing.quantities import parse_time, utc_text
+from supersky.observing.setups import Setup
 
 FIDUCIAL_FREQUENCY = 100.0  # Weave rescales from here to the top of its band
 

@@ -6,7 +6,7 @@ from supersky.formats.provenance import Parameters
 from supersky.jobs.job import Job
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.metrics.reduced_supersky import compute_metrics
-from supersky.setups import Setup, evenly_spaced_segments
+from supersky.observing.setups import Setup, evenly_spaced_segments
 
 FREQUENCY = 100.0  # Hz; readers scale the metrics to their own
 

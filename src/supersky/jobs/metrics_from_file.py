@@ -4,7 +4,7 @@ from supersky.formats.provenance import Parameters
 from supersky.formats.segment_file import read_setup
 from supersky.jobs.job import Job
 from supersky.jobs.metrics import write_metrics
-from supersky.setups import Setup
+from supersky.observing.setups import Setup
 
 _OPTIONS = ["detectors", "ref_time", "weights", "segment_length", "min_coverage", "ephemeris"]
 

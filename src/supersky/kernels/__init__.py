@@ -1,1 +1,4 @@
-"""Compiled kernels. They take arrays, and work on `simd.WIDTH` trials at once."""
+"""Compiled code, and the threads and the cache that it runs with.
+
+Kernels take arrays, work on `simd.WIDTH` trials at once, and check nothing.
+"""

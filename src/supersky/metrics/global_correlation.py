@@ -11,12 +11,12 @@ where x_k is the k-th derivative of the orbital position at the reference time, 
 import numpy as np
 
 from supersky.constants import EARTH_RADIUS, EARTH_ROTATION_RATE, SPEED_OF_LIGHT, Array
-from supersky.detectors import SITES
-from supersky.ephemeris import interpolated_position
 from supersky.metrics.metric import Metric, MetricSet
 from supersky.metrics.phase_metric import all_roots, shifted_roots
-from supersky.motion import site_series
-from supersky.setups import Setup
+from supersky.observing.detectors import SITES
+from supersky.observing.ephemeris import interpolated_position
+from supersky.observing.motion import site_series
+from supersky.observing.setups import Setup
 
 
 def global_correlation_metrics(setup: Setup, frequency: float) -> MetricSet:

@@ -10,8 +10,8 @@ from math import factorial
 import numpy as np
 
 from supersky.constants import DAY, Array
-from supersky.motion import alike_segments, averaging_rule
-from supersky.setups import Setup
+from supersky.observing.motion import alike_segments, averaging_rule
+from supersky.observing.setups import Setup
 
 # (segment indices, x in [-1, 1]) -> cycles per unit of sky coordinate, (segments, detectors, x, k)
 SkyPhase = Callable[[Array, Array], Array]

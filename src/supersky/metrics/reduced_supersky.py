@@ -6,8 +6,8 @@ from supersky.constants import MAX_FREQUENCY, MAX_SPINDOWNS, Array
 from supersky.errors import require_positive, require_whole
 from supersky.metrics.metric import Metric, MetricSet
 from supersky.metrics.phase_metric import all_roots, shifted_roots, spin_shift
-from supersky.motion import detector_motion
-from supersky.setups import Setup
+from supersky.observing.motion import detector_motion
+from supersky.observing.setups import Setup
 
 
 def compute_metrics(setup: Setup, frequency: float = 100.0, spindowns: int = 1) -> MetricSet:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from supersky.metrics.metric import sky_angles
-from supersky.motion import site_series
-from supersky.setups import Setup
+from supersky.observing.motion import site_series
+from supersky.observing.setups import Setup
 from supersky.summaries.histograms import (
     MISMATCH_BINS,
     MISMATCH_KINDS,

@@ -11,7 +11,7 @@ from supersky.errors import InputError, require_whole
 from supersky.formats.provenance import Parameters
 from supersky.jobs.metrics import regular_setup
 from supersky.jobs.metrics_from_file import file_setup
-from supersky.setups import Setup
+from supersky.observing.setups import Setup
 from supersky.workflow.config import Config
 
 MAX_SETUPS = 500

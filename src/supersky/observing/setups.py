@@ -16,9 +16,9 @@ from supersky.constants import (
     YEAR,
     Array,
 )
-from supersky.detectors import SITES
 from supersky.errors import InputError, require_positive
-from supersky.quantities import parse_time
+from supersky.observing.detectors import SITES
+from supersky.observing.quantities import parse_time
 
 
 class Setup:

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 import erfa
 
 from supersky.constants import DAY, YEAR
-from supersky.ephemeris import GPS_EPOCH_JD, TAI_MINUS_GPS
 from supersky.errors import InputError, require_positive, require_range
+from supersky.observing.ephemeris import GPS_EPOCH_JD, TAI_MINUS_GPS
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 DATE = r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)"
