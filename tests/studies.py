@@ -15,8 +15,8 @@ import weave
 from samples import irregular_setup, metric_difference, random_signals, regular_setup
 
 from supersky import compute_metrics, fstat_mismatch, plan, simulate, write_weave_setup
-from supersky.banks import nearest_templates
 from supersky.metrics.metric import sky_vectors
+from supersky.mismatch.banks import nearest_templates
 from supersky.summaries.histograms import relative_error
 
 PAIRS = [(0.1, 0.1), (0.3, 0.3), (0.5, 0.5), (0.1, 0.5), (0.5, 0.1)]

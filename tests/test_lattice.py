@@ -4,8 +4,8 @@ import twins
 from samples import irregular_setup, random_signals, regular_setup
 
 from supersky import compute_metrics
-from supersky.banks import nearest_templates
-from supersky.lattice import normalised_thickness
+from supersky.mismatch.banks import nearest_templates
+from supersky.mismatch.lattice import normalised_thickness
 
 # Conway and Sloane, Sphere Packings, Lattices and Groups: for A_3* to A_6*, the thickness
 # over the unit ball's volume, and the normalised second moment of the Voronoi cell

@@ -7,11 +7,11 @@ from samples import regular_setup
 from scipy import stats
 
 from supersky.constants import DAY, EARTH_RADIUS, SPEED_OF_LIGHT, YEAR
-from supersky.counts import brady_creighton_count
 from supersky.figures.catalogue import FIGURES
 from supersky.formats.csv_table import read_table
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.metrics.reduced_supersky import compute_metrics
+from supersky.mismatch.counts import brady_creighton_count
 from supersky.observing.detectors import SITES
 from supersky.summaries.banks import bank_properties, template_counts
 from supersky.summaries.claims import Claim

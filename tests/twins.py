@@ -7,8 +7,8 @@ import erfa
 import numpy as np
 
 from supersky.constants import DAY
-from supersky.lattice import covering_radius, embedding
 from supersky.metrics.metric import sky_vectors
+from supersky.mismatch.lattice import covering_radius, embedding
 from supersky.observing.detectors import SITES
 from supersky.observing.ephemeris import barycentric_state, earth_orientation, sidereal_time
 

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from supersky.errors import InputError, SetupWarning
     from supersky.formats.segment_file import read_setup
     from supersky.formats.weave_setup import write_weave_setup
-    from supersky.fstat import fstat_mismatch
     from supersky.metrics.reduced_supersky import compute_metrics
+    from supersky.mismatch.fstat import fstat_mismatch
+    from supersky.mismatch.simulation import simulate
     from supersky.observing.setups import Setup
     from supersky.planning import plan
-    from supersky.simulation import simulate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,10 +35,10 @@ _MODULE_OF = {
     "Setup": "observing.setups",
     "SetupWarning": "errors",
     "compute_metrics": "metrics.reduced_supersky",
-    "fstat_mismatch": "fstat",
+    "fstat_mismatch": "mismatch.fstat",
     "plan": "planning",
     "read_setup": "formats.segment_file",
-    "simulate": "simulation",
+    "simulate": "mismatch.simulation",
     "write_weave_setup": "formats.weave_setup",
 }
 

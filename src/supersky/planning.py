@@ -9,13 +9,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Range
-from supersky.counts import volume_count
 from supersky.errors import InputError, SetupWarning, require_positive, require_range, require_whole
-from supersky.fstat import segment_records
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
+from supersky.mismatch.counts import volume_count
+from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.simulation import Simulation
 from supersky.observing.setups import Setup
-from supersky.simulation import Simulation
 from supersky.weave.coherent_count import coherent_count
 from supersky.weave.tiling import SKY_SHIFT, Tiling, with_common_spacing
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from supersky.formats.csv_table import write_table
 from supersky.formats.metric_file import read_metric_file
-from supersky.fstat import segment_records
 from supersky.jobs.job import Job
 from supersky.jobs.trial_plan import cases, stream_seed
-from supersky.simulation import Simulation
+from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.simulation import Simulation
 from supersky.summaries.example_trial import trial_table
 
 

@@ -5,10 +5,10 @@ from itertools import groupby
 
 from supersky.formats.metric_file import read_metric_file
 from supersky.formats.mismatch_table import RowGroup, write_mismatch_table
-from supersky.fstat import segment_records
 from supersky.jobs.job import Job
 from supersky.jobs.trial_plan import row_groups, stream_seed
-from supersky.simulation import Simulation
+from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.simulation import Simulation
 
 
 def run(job: Job) -> None:

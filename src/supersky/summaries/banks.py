@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from supersky.constants import YEAR
-from supersky.counts import brady_creighton_count, pletsch_count, spindown_age_count
 from supersky.metrics.metric import MetricSet
+from supersky.mismatch.counts import brady_creighton_count, pletsch_count, spindown_age_count
 from supersky.observing.detectors import SITES
 from supersky.observing.setups import Setup
 from supersky.summaries.relative_errors import RESTRICTIONS

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from supersky.banks import nearest_templates
 from supersky.constants import Array
 from supersky.metrics.metric import MetricSet, sky_vectors
+from supersky.mismatch.banks import nearest_templates
 
 
 def trial_table(

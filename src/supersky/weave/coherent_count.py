@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from supersky.banks import nearest_templates
 from supersky.constants import Range
-from supersky.lattice import lattice_steps
 from supersky.metrics.metric import Metric, MetricSet, sky_angles
+from supersky.mismatch.banks import nearest_templates
+from supersky.mismatch.lattice import lattice_steps
 from supersky.weave.tiling import SKY_SHIFT, Tiling, bounding_box
 
 _SAMPLED_SEGMENTS = 6

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from supersky.constants import Array, Range
-from supersky.lattice import lattice_steps
 from supersky.metrics.metric import Metric, MetricSet
+from supersky.mismatch.lattice import lattice_steps
 
 SKY_SHIFT = 0.5  # Weave keeps its templates half a step off A = B = 0
 _SKY_SAMPLES = 200  # along each sky coordinate; a finer lattice is sampled, not listed

@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from supersky.banks import template_banks
 from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Array, Range
 from supersky.errors import InputError, require_positive, require_range, require_whole
-from supersky.fstat import segment_records
 from supersky.kernels import trials as kernels
 from supersky.kernels.banks import BANK
 from supersky.kernels.quadrature import empty_panels
@@ -17,6 +15,8 @@ from supersky.kernels.simd import WIDTH
 from supersky.kernels.threads import run_threaded, thread_count
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
+from supersky.mismatch.banks import template_banks
+from supersky.mismatch.fstat import segment_records
 from supersky.observing.setups import Setup
 
 if TYPE_CHECKING:

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from supersky.banks import cartesian_points
 from supersky.constants import MAX_SPINDOWNS, Array
 from supersky.errors import InputError
 from supersky.kernels import quadrature
@@ -13,6 +12,7 @@ from supersky.kernels.rules import node_bounds
 from supersky.kernels.threads import run_threaded
 from supersky.metrics.metric import checked_rows
 from supersky.metrics.phase_metric import quadrature_orders
+from supersky.mismatch.banks import cartesian_points
 from supersky.observing.motion import (
     Motion,
     alike_segments,

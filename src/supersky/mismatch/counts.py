@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from supersky.constants import ASTRONOMICAL_UNIT, DAY, SPEED_OF_LIGHT, YEAR, Range
-from supersky.lattice import normalised_thickness
 from supersky.metrics.metric import Metric
+from supersky.mismatch.lattice import normalised_thickness
 
 SKY_AREA = 2 * np.pi  # two unit discs
 

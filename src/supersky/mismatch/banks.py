@@ -7,8 +7,8 @@ import numpy as np
 from supersky.constants import Array
 from supersky.kernels import banks as kernels
 from supersky.kernels.columns import as_columns
-from supersky.lattice import covering_radius, embedding, lattice_steps
 from supersky.metrics.metric import Metric, sky_angles, sky_vectors
+from supersky.mismatch.lattice import covering_radius, embedding, lattice_steps
 
 
 def template_banks(metrics: Sequence[Metric], max_mismatch: float, sky_shift: float = 0.0) -> Array:
