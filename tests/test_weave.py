@@ -8,7 +8,7 @@ import weave
 from samples import irregular_setup, metric_difference, random_signals, regular_setup
 
 from supersky import compute_metrics, plan, read_setup, write_weave_setup
-from supersky.weave.tiling import with_common_spacing
+from supersky.search.tiling import with_common_spacing
 
 H1_L1 = {"detectors": ["H1", "L1"]}
 

@@ -126,11 +126,11 @@ def test_a_changed_parameter_reruns_what_depends_on_it(run, changes, reruns):
 @pytest.mark.parametrize(
     ("path", "reruns"),
     [
-        ("src/supersky/figures/style.py", FIGURES_ONLY),
+        ("src/supersky/formats/picture_style.py", FIGURES_ONLY),
         ("src/supersky/figures/sky_maps.py", Counter(figure=2)),
         ("src/supersky/kernels/trigonometry.py", SIMULATIONS),
         ("src/supersky/metrics/phase_metric.py", EVERYTHING),
-        ("src/supersky/planning.py", Counter()),
+        ("src/supersky/search/planning.py", Counter()),
         (SEGMENT_FILE, ONE_SETUP),
     ],
     ids=lambda value: value if type(value) is str else "",

@@ -9,7 +9,7 @@ import oracle
 from astropy.io import fits
 
 from supersky import compute_metrics
-from supersky.weave.tiling import with_common_spacing
+from supersky.search.tiling import with_common_spacing
 
 
 def launcher(program):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from supersky.mismatch.fstat import fstat_mismatch
     from supersky.mismatch.simulation import simulate
     from supersky.observing.setups import Setup
-    from supersky.planning import plan
+    from supersky.search.planning import plan
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,7 +36,7 @@ _MODULE_OF = {
     "SetupWarning": "errors",
     "compute_metrics": "metrics.reduced_supersky",
     "fstat_mismatch": "mismatch.fstat",
-    "plan": "planning",
+    "plan": "search.planning",
     "read_setup": "formats.segment_file",
     "simulate": "mismatch.simulation",
     "write_weave_setup": "formats.weave_setup",

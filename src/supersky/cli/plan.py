@@ -20,7 +20,7 @@ from supersky.cli.options import (
 from supersky.errors import InputError
 
 if TYPE_CHECKING:
-    from supersky.planning import Plan
+    from supersky.search.planning import Plan
 
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 _DPI = 200
@@ -81,8 +81,8 @@ def plan(histogram: Path | None, sweep: Path | None, as_json: bool, **options: A
     result = supersky.plan(setup, **search, sweep=sweep is not None, progress=True)
 
     if histogram or sweep:
-        from supersky.figures.plan import mismatch_distribution, trade_off
-        from supersky.figures.style import save_figure
+        from supersky.formats.picture_style import save_figure
+        from supersky.search.pictures import mismatch_distribution, trade_off
 
         maxima = search["coh_mismatch"], search["semi_mismatch"]
         if histogram:

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from supersky.figures.style import (
+from supersky.formats.picture_style import (
     BLUE,
     COLUMN,
     GREEN,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from supersky.constants import Array
-from supersky.figures.style import BLUE, GREY, PAGE, SKY_BLUE, VERMILLION, YELLOW
+from supersky.formats.picture_style import BLUE, GREY, PAGE, SKY_BLUE, VERMILLION, YELLOW
 from supersky.metrics.metric import sky_vectors
 
 _TOWARD = sky_vectors(*np.radians([35.0, 22.0]))  # from the origin to the viewer

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from supersky.constants import Array
-from supersky.figures.style import BLUE, GREY, PAGE, VERMILLION
+from supersky.formats.picture_style import BLUE, GREY, PAGE, VERMILLION
 
 _MOST_LABELS = 12
 

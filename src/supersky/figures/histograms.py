@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from supersky.figures.style import BLUE, PAGE, VERMILLION
+from supersky.formats.picture_style import BLUE, PAGE, VERMILLION
 
 _LABELS = {
     "coherent": r"coherent, $\tilde{\mu}_\ell$",

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
-from supersky.figures.style import (
+from supersky.formats.picture_style import (
     BLUE,
     COLUMN,
     GREEN,

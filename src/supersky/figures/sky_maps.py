@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from supersky.constants import OBLIQUITY
-from supersky.figures.style import COLUMN, say_no_data
+from supersky.formats.picture_style import COLUMN, say_no_data
 
 _COLUMNS = 4
 # Maps share one axes, in inches: 72 axes of their own would take ten times as long to draw.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from supersky.figures.style import BLUE, GREEN, ORANGE, PAGE, VERMILLION, say_no_data
+from supersky.formats.picture_style import BLUE, GREEN, ORANGE, PAGE, VERMILLION, say_no_data
 from supersky.summaries.claims import ENTRY_TOLERANCE
 
 _TITLES = {

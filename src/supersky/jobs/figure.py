@@ -1,8 +1,8 @@
 """One figure, as PNG and PDF."""
 
 from supersky.figures.catalogue import drawing_function
-from supersky.figures.style import save_figure
 from supersky.formats.csv_table import read_table
+from supersky.formats.picture_style import save_figure
 from supersky.jobs.job import Job
 
 

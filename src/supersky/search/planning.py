@@ -16,8 +16,8 @@ from supersky.mismatch.counts import volume_count
 from supersky.mismatch.fstat import segment_records
 from supersky.mismatch.simulation import Simulation
 from supersky.observing.setups import Setup
-from supersky.weave.coherent_count import coherent_count
-from supersky.weave.tiling import SKY_SHIFT, Tiling, with_common_spacing
+from supersky.search.coherent_count import coherent_count
+from supersky.search.tiling import SKY_SHIFT, Tiling, with_common_spacing
 
 MAX_TRIALS = 10**7
 MAX_TRIALS_TIMES_SEGMENTS = 10**10

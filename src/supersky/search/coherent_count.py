@@ -13,7 +13,7 @@ from supersky.constants import Range
 from supersky.metrics.metric import Metric, MetricSet, sky_angles
 from supersky.mismatch.banks import nearest_templates
 from supersky.mismatch.lattice import lattice_steps
-from supersky.weave.tiling import SKY_SHIFT, Tiling, bounding_box
+from supersky.search.tiling import SKY_SHIFT, Tiling, bounding_box
 
 _SAMPLED_SEGMENTS = 6
 _LOOK_UPS = 60_000
