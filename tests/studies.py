@@ -17,7 +17,7 @@ from samples import irregular_setup, metric_difference, random_signals, regular_
 from supersky import compute_metrics, fstat_mismatch, plan, simulate, write_weave_setup
 from supersky.metrics.metric import sky_vectors
 from supersky.mismatch.banks import nearest_templates
-from supersky.summaries.histograms import relative_error
+from supersky.paper.tables.histograms import relative_error
 
 PAIRS = [(0.1, 0.1), (0.3, 0.3), (0.5, 0.5), (0.1, 0.5), (0.5, 0.1)]
 H1_L1 = {"detectors": ["H1", "L1"]}

@@ -5,7 +5,7 @@ from project import TOP
 from samples import T0
 
 from supersky import InputError
-from supersky.summaries.underestimation import paper_table
+from supersky.paper.tables.underestimation import paper_table
 from supersky.workflow.campaign import Campaign
 from supersky.workflow.config import load_config, read_config_file
 

@@ -12,8 +12,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from project import TOP, Run, copy_project
 
-from supersky.figures.catalogue import FIGURES
 from supersky.formats.csv_table import read_table
+from supersky.paper.figures.catalogue import FIGURES
 from supersky.workflow.campaign import Campaign
 from supersky.workflow.config import load_config
 

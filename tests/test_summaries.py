@@ -7,17 +7,17 @@ from samples import regular_setup
 from scipy import stats
 
 from supersky.constants import DAY, EARTH_RADIUS, SPEED_OF_LIGHT, YEAR
-from supersky.figures.catalogue import FIGURES
 from supersky.formats.csv_table import read_table
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.mismatch.counts import brady_creighton_count
 from supersky.observing.detectors import SITES
-from supersky.summaries.banks import bank_properties, template_counts
-from supersky.summaries.claims import Claim
-from supersky.summaries.distributions import detector_zeniths
-from supersky.summaries.scorecard import scorecard_table, verdict
-from supersky.summaries.underestimation import binomial_interval
+from supersky.paper.claims import Claim
+from supersky.paper.figures.catalogue import FIGURES
+from supersky.paper.scorecard import scorecard_table, verdict
+from supersky.paper.tables.bank_sizes import bank_properties, template_counts
+from supersky.paper.tables.distributions import detector_zeniths
+from supersky.paper.tables.underestimation import binomial_interval
 
 PAPER_SPACE = {"max_frequency": 200, "min_age_years": 1000, "max_mismatch": 0.3}
 

@@ -13,12 +13,12 @@ from project import Run, copy_project, edited
 from samples import T0
 
 from supersky import simulate
-from supersky.figures.catalogue import FIGURES
 from supersky.formats.csv_table import read_table
 from supersky.formats.metric_file import read_metric_file
 from supersky.formats.mismatch_table import TRIAL_COLUMNS, read_mismatch_header
 from supersky.jobs.trial_plan import stream_seed
-from supersky.summaries.underestimation import paper_table
+from supersky.paper.figures.catalogue import FIGURES
+from supersky.paper.tables.underestimation import paper_table
 
 SEGMENT_FILE = "it's $(touch pwned) {x}; <b>&.txt"
 SETUPS = 6  # five of the reduced config, and one from that file
@@ -127,7 +127,7 @@ def test_a_changed_parameter_reruns_what_depends_on_it(run, changes, reruns):
     ("path", "reruns"),
     [
         ("src/supersky/formats/picture_style.py", FIGURES_ONLY),
-        ("src/supersky/figures/sky_maps.py", Counter(figure=2)),
+        ("src/supersky/paper/figures/sky_maps.py", Counter(figure=2)),
         ("src/supersky/kernels/trigonometry.py", SIMULATIONS),
         ("src/supersky/metrics/phase_metric.py", EVERYTHING),
         ("src/supersky/search/planning.py", Counter()),

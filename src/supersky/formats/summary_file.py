@@ -9,7 +9,7 @@ import numpy as np
 
 from supersky.formats.files import written_whole
 from supersky.formats.provenance import Header, Parameters, check_header, make_header, reading
-from supersky.summaries.histograms import Histograms, SetupSummary
+from supersky.paper.tables.histograms import Histograms, SetupSummary
 
 
 def write_summary(path: Path, parameters: Parameters, summary: SetupSummary) -> None:

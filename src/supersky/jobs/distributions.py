@@ -4,7 +4,7 @@ from supersky.formats.csv_table import write_table
 from supersky.formats.metric_file import read_metric_file
 from supersky.jobs.job import Job
 from supersky.jobs.pooling import pooled_summaries
-from supersky.summaries.distributions import (
+from supersky.paper.tables.distributions import (
     detector_zeniths,
     mismatch_histogram_table,
     sky_map_table,

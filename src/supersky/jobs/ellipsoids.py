@@ -2,7 +2,7 @@
 
 from supersky.formats.csv_table import write_table
 from supersky.jobs.job import Job
-from supersky.summaries.ellipsoids import ellipsoid_table
+from supersky.paper.tables.ellipsoids import ellipsoid_table
 
 
 def run(job: Job) -> None:

@@ -8,7 +8,7 @@ from supersky.jobs.job import Job
 from supersky.jobs.trial_plan import cases, stream_seed
 from supersky.mismatch.fstat import segment_records
 from supersky.mismatch.simulation import Simulation
-from supersky.summaries.example_trial import trial_table
+from supersky.paper.tables.example_trial import trial_table
 
 
 def run(job: Job) -> None:

@@ -1,9 +1,9 @@
 """One figure, as PNG and PDF."""
 
-from supersky.figures.catalogue import drawing_function
 from supersky.formats.csv_table import read_table
 from supersky.formats.picture_style import save_figure
 from supersky.jobs.job import Job
+from supersky.paper.figures.catalogue import drawing_function
 
 
 def run(job: Job) -> None:

@@ -3,7 +3,7 @@
 from supersky.errors import InputError
 from supersky.formats.summary_file import read_summary, read_summary_header
 from supersky.jobs.job import Job
-from supersky.summaries.histograms import SetupSummary
+from supersky.paper.tables.histograms import SetupSummary
 
 _SIGNALS = ("seed", "trials", "frequencies", "mismatch_pairs", "f1dot")
 _GEOMETRY = ("detectors", "weights", "ref_time", "ephemeris_sha256")

@@ -3,7 +3,7 @@
 from supersky.formats.csv_table import write_table
 from supersky.formats.metric_file import read_metric_file
 from supersky.jobs.job import Job
-from supersky.summaries.banks import bank_properties, setup_table
+from supersky.paper.tables.bank_sizes import bank_properties, setup_table
 
 
 def run(job: Job) -> None:

@@ -3,7 +3,7 @@
 from supersky.formats.csv_table import read_table, write_table
 from supersky.jobs.job import Job
 from supersky.jobs.pooling import pooled_summaries
-from supersky.summaries.relative_errors import (
+from supersky.paper.tables.relative_errors import (
     BANK_PARAMETERS,
     SETUP_PARAMETERS,
     ErrorPool,

@@ -3,7 +3,7 @@
 from supersky.formats.csv_table import read_table, write_table
 from supersky.formats.files import write_text
 from supersky.jobs.job import Job
-from supersky.summaries.scorecard import scorecard_html, scorecard_markdown, scorecard_table
+from supersky.paper.scorecard import scorecard_html, scorecard_markdown, scorecard_table
 
 
 def run(job: Job) -> None:

@@ -5,7 +5,7 @@ from supersky.formats.mismatch_table import read_mismatch_header, read_row_group
 from supersky.formats.summary_file import write_summary
 from supersky.jobs.job import Job
 from supersky.jobs.trial_plan import cases
-from supersky.summaries.histograms import SetupSummary, accumulate
+from supersky.paper.tables.histograms import SetupSummary, accumulate
 
 
 def run(job: Job) -> None:

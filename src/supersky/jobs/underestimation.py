@@ -3,7 +3,7 @@
 from supersky.formats.csv_table import write_table
 from supersky.jobs.job import Job
 from supersky.jobs.pooling import pooled_summaries
-from supersky.summaries.underestimation import comparison_table, underestimation_table
+from supersky.paper.tables.underestimation import comparison_table, underestimation_table
 
 
 def run(job: Job) -> None:

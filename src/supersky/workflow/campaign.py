@@ -8,9 +8,9 @@ import json
 import math
 
 from supersky.constants import DAY
-from supersky.figures.catalogue import drawing_module
 from supersky.formats.provenance import Parameters
 from supersky.jobs.trial_plan import row_groups
+from supersky.paper.figures.catalogue import drawing_module
 from supersky.workflow.config import Config
 from supersky.workflow.fingerprint import fingerprint
 from supersky.workflow.setup_list import expand_setups, file_digest

@@ -13,7 +13,7 @@ _LIBRARIES = {
     name: name
     for name in ("jplephem", "matplotlib", "numba", "numpy", "pandas", "pyarrow", "scipy")
 } | {"erfa": "pyerfa"}
-_DATA_FILES = {"supersky.summaries.underestimation": "wette2015_table2.csv"}
+_DATA_FILES = {"supersky.paper.tables.underestimation": "wette2015_table2.csv"}
 
 
 @cache

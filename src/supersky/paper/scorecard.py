@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from supersky.summaries.claims import CLAIMS, Claim, Tables
-from supersky.summaries.relative_errors import RESTRICTIONS
-from supersky.summaries.underestimation import paper_table
+from supersky.paper.claims import CLAIMS, Claim, Tables
+from supersky.paper.tables.relative_errors import RESTRICTIONS
+from supersky.paper.tables.underestimation import paper_table
 
 REPRODUCED, DIFFERS, TOO_FEW = VERDICTS = ("reproduced", "differs", "too few trials")
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from supersky.constants import Array
-from supersky.summaries.histograms import SetupSummary
+from supersky.paper.tables.histograms import SetupSummary
 
 SETUP_COLUMNS = ["half", "n_segments", "segment_days", "span_days", "duty_cycle"]
 # column -> index into Histograms.exceeding
@@ -49,7 +49,7 @@ def underestimation_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
 
 def paper_table() -> pd.DataFrame:
     """Table II of Wette (2015). It serves for comparison, and enters no result."""
-    with (files("supersky.summaries") / "wette2015_table2.csv").open() as file:
+    with (files("supersky.paper.tables") / "wette2015_table2.csv").open() as file:
         return pd.read_csv(file, dtype={"segment_days": float, "span_days": float})
 
 

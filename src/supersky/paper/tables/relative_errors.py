@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from supersky.constants import Array
-from supersky.summaries.histograms import SetupSummary, error_quantiles
+from supersky.paper.tables.histograms import SetupSummary, error_quantiles
 
 PERCENTILES = {"p2_5": 0.025, "p25": 0.25, "median": 0.5, "p75": 0.75, "p97_5": 0.975}
 SETUP_PARAMETERS = ["span_days", "segment_days", "n_segments"]

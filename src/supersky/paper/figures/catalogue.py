@@ -25,7 +25,7 @@ FIGURES = list(_DRAWN_BY)
 
 
 def drawing_module(figure: str) -> str:
-    return f"supersky.figures.{_DRAWN_BY[figure][0]}"
+    return f"supersky.paper.figures.{_DRAWN_BY[figure][0]}"
 
 
 def drawing_function(figure: str) -> Callable[..., Any]:

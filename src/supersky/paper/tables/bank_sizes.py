@@ -10,7 +10,7 @@ from supersky.metrics.metric import MetricSet
 from supersky.mismatch.counts import brady_creighton_count, pletsch_count, spindown_age_count
 from supersky.observing.detectors import SITES
 from supersky.observing.setups import Setup
-from supersky.summaries.relative_errors import RESTRICTIONS
+from supersky.paper.tables.relative_errors import RESTRICTIONS
 
 
 def bank_properties(families: dict[str, MetricSet]) -> dict[str, float]:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from supersky.formats.picture_style import BLUE, GREEN, ORANGE, PAGE, VERMILLION, say_no_data
-from supersky.summaries.claims import ENTRY_TOLERANCE
+from supersky.paper.claims import ENTRY_TOLERANCE
 
 _TITLES = {
     "s0_no_interp": r"(a) $S^0_\mathrm{ni}$, no interpolation",

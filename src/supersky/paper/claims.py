@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from supersky.constants import Array
-from supersky.summaries.underestimation import S_COLUMNS
+from supersky.paper.tables.underestimation import S_COLUMNS
 
 Tables = Mapping[str, pd.DataFrame]
 Estimate = tuple[float, float, float]  # our value, and the ends of its 95% interval
