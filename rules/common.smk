@@ -36,7 +36,7 @@ ENVIRONMENT = "../envs/conda.yaml"
 
 # Snakemake limits the threads of BLAS, but not those of numba.
 JOB = (
-    'NUMBA_NUM_THREADS={threads} "$SUPERSKY_PYTHON" -m supersky.jobs {params.job:q}'
+    'NUMBA_NUM_THREADS={threads} "$SUPERSKY_PYTHON" -m supersky.workflow.jobs {params.job:q}'
     " --input {input:q} --output {output:q} > {log:q} 2>&1"
 )
 

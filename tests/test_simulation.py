@@ -9,11 +9,11 @@ from samples import irregular_setup, regular_setup
 from scipy import stats
 
 from supersky import InputError, compute_metrics, simulate
-from supersky.jobs import simulate as simulate_job
-from supersky.jobs.job import Job
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.mismatch.fstat import segment_records
 from supersky.mismatch.simulation import Simulation
+from supersky.workflow.jobs import simulate as simulate_job
+from supersky.workflow.jobs.job import Job
 
 RANGES = [(100, 100), (-1e-9, 0)]
 

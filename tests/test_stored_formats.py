@@ -9,9 +9,9 @@ import pytest
 from supersky import InputError, compute_metrics
 from supersky.formats import provenance
 from supersky.formats.csv_table import read_table, write_table
-from supersky.formats.metric_file import read_metric_file, write_metric_file
-from supersky.formats.mismatch_table import read_row_groups, write_mismatch_table
-from supersky.formats.summary_file import read_summary, write_summary
+from supersky.workflow.stored.metric_file import read_metric_file, write_metric_file
+from supersky.workflow.stored.mismatch_table import read_row_groups, write_mismatch_table
+from supersky.workflow.stored.summary_file import read_summary, write_summary
 
 # Written by the workflow, and never to be made again: they are what users have on their disks.
 VERSION_1 = Path(__file__).parent / "formats" / "v1"

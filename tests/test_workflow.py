@@ -14,11 +14,11 @@ from samples import T0
 
 from supersky import simulate
 from supersky.formats.csv_table import read_table
-from supersky.formats.metric_file import read_metric_file
-from supersky.formats.mismatch_table import TRIAL_COLUMNS, read_mismatch_header
-from supersky.jobs.trial_plan import stream_seed
 from supersky.paper.figures.catalogue import FIGURES
 from supersky.paper.tables.underestimation import paper_table
+from supersky.workflow.jobs.trial_plan import stream_seed
+from supersky.workflow.stored.metric_file import read_metric_file
+from supersky.workflow.stored.mismatch_table import TRIAL_COLUMNS, read_mismatch_header
 
 SEGMENT_FILE = "it's $(touch pwned) {x}; <b>&.txt"
 SETUPS = 6  # five of the reduced config, and one from that file

@@ -1,1 +1,4 @@
-"""File formats, one module each."""
+"""The files that users bring and take away, one module for each format.
+
+Segment lists, Weave's files, tables and pictures. What only jobs read is in `workflow.stored`.
+"""

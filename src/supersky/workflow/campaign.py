@@ -9,10 +9,10 @@ import math
 
 from supersky.constants import DAY
 from supersky.formats.provenance import Parameters
-from supersky.jobs.trial_plan import row_groups
 from supersky.paper.figures.catalogue import drawing_module
 from supersky.workflow.config import Config
 from supersky.workflow.fingerprint import fingerprint
+from supersky.workflow.jobs.trial_plan import row_groups
 from supersky.workflow.setup_list import expand_setups, file_digest
 
 FAMILIES = {"supersky": "trials", "global_correlation": "global_correlation_trials"}
@@ -107,7 +107,7 @@ class Campaign:
 
 
 def _described(module: str, parameters: Parameters, *other_code: str) -> Parameters:
-    code = fingerprint(f"supersky.jobs.{module}", *other_code)
+    code = fingerprint(f"supersky.workflow.jobs.{module}", *other_code)
     return {"job": module, "code": code, **dict(sorted(parameters.items()))}
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from supersky.constants import MAX_SEGMENTS
 from supersky.errors import InputError, require_whole
 from supersky.formats.provenance import Parameters
-from supersky.jobs.metrics import regular_setup
-from supersky.jobs.metrics_from_file import file_setup
 from supersky.observing.setups import Setup
 from supersky.workflow.config import Config
+from supersky.workflow.jobs.metrics import regular_setup
+from supersky.workflow.jobs.metrics_from_file import file_setup
 
 MAX_SETUPS = 500
 

@@ -1,12 +1,12 @@
 """One mismatch table from its chunks."""
 
 from supersky.errors import InputError
-from supersky.formats.mismatch_table import (
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.stored.mismatch_table import (
     read_mismatch_header,
     read_row_groups,
     write_mismatch_table,
 )
-from supersky.jobs.job import Job
 
 
 def run(job: Job) -> None:

@@ -1,9 +1,9 @@
 """Table II, and its comparison with the paper's."""
 
 from supersky.formats.csv_table import write_table
-from supersky.jobs.job import Job
-from supersky.jobs.pooling import pooled_summaries
 from supersky.paper.tables.underestimation import comparison_table, underestimation_table
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.jobs.pooling import pooled_summaries
 
 
 def run(job: Job) -> None:

@@ -2,8 +2,8 @@
 
 from supersky.formats.csv_table import read_table
 from supersky.formats.picture_style import save_figure
-from supersky.jobs.job import Job
 from supersky.paper.figures.catalogue import drawing_function
+from supersky.workflow.jobs.job import Job
 
 
 def run(job: Job) -> None:

@@ -1,9 +1,9 @@
 """Reading the summaries that a job pools."""
 
 from supersky.errors import InputError
-from supersky.formats.summary_file import read_summary, read_summary_header
-from supersky.jobs.job import Job
 from supersky.paper.tables.histograms import SetupSummary
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.stored.summary_file import read_summary, read_summary_header
 
 _SIGNALS = ("seed", "trials", "frequencies", "mismatch_pairs", "f1dot")
 _GEOMETRY = ("detectors", "weights", "ref_time", "ephemeris_sha256")

@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 
 from supersky.errors import InputError, SetupWarning
-from supersky.jobs.job import Job
+from supersky.workflow.jobs.job import Job
 
 
 def main() -> None:
@@ -24,7 +24,7 @@ def main() -> None:
     job = Job(arguments.parameters, arguments.input, arguments.output)
     warnings.simplefilter("ignore", SetupWarning)  # shown when the config was read
     try:
-        import_module(f"supersky.jobs.{job.parameters['job']}").run(job)
+        import_module(f"supersky.workflow.jobs.{job.parameters['job']}").run(job)
     except InputError as error:
         sys.exit(f"supersky: {error}")
     except OSError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 import yaml
 
 from supersky.formats.provenance import package_versions
-from supersky.jobs.job import Job
+from supersky.workflow.jobs.job import Job
 
 PUBLISHED = Path("results/published")
 

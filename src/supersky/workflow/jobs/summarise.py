@@ -1,11 +1,11 @@
 """The histograms of one setup."""
 
-from supersky.formats.metric_file import read_metric_file
-from supersky.formats.mismatch_table import read_mismatch_header, read_row_groups
-from supersky.formats.summary_file import write_summary
-from supersky.jobs.job import Job
-from supersky.jobs.trial_plan import cases
 from supersky.paper.tables.histograms import SetupSummary, accumulate
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.jobs.trial_plan import cases
+from supersky.workflow.stored.metric_file import read_metric_file
+from supersky.workflow.stored.mismatch_table import read_mismatch_header, read_row_groups
+from supersky.workflow.stored.summary_file import write_summary
 
 
 def run(job: Job) -> None:

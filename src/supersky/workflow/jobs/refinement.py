@@ -1,9 +1,9 @@
 """The table behind Figure 12."""
 
 from supersky.formats.csv_table import write_table
-from supersky.formats.metric_file import read_metric_file
-from supersky.jobs.job import Job
 from supersky.paper.tables.bank_sizes import bank_properties, setup_table
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.stored.metric_file import read_metric_file
 
 
 def run(job: Job) -> None:

@@ -1,8 +1,8 @@
 """The table behind Figure 2."""
 
 from supersky.formats.csv_table import write_table
-from supersky.jobs.job import Job
 from supersky.paper.tables.ellipsoids import ellipsoid_table
+from supersky.workflow.jobs.job import Job
 
 
 def run(job: Job) -> None:

@@ -1,14 +1,14 @@
 """The tables behind Figures 8 to 10."""
 
 from supersky.formats.csv_table import write_table
-from supersky.formats.metric_file import read_metric_file
-from supersky.jobs.job import Job
-from supersky.jobs.pooling import pooled_summaries
 from supersky.paper.tables.distributions import (
     detector_zeniths,
     mismatch_histogram_table,
     sky_map_table,
 )
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.jobs.pooling import pooled_summaries
+from supersky.workflow.stored.metric_file import read_metric_file
 
 
 def run(job: Job) -> None:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from supersky.formats.csv_table import write_table
-from supersky.formats.metric_file import read_metric_file
-from supersky.jobs.job import Job
-from supersky.jobs.trial_plan import cases, stream_seed
 from supersky.mismatch.fstat import segment_records
 from supersky.mismatch.simulation import Simulation
 from supersky.paper.tables.example_trial import trial_table
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.jobs.trial_plan import cases, stream_seed
+from supersky.workflow.stored.metric_file import read_metric_file
 
 
 def run(job: Job) -> None:

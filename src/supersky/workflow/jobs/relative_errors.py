@@ -1,8 +1,6 @@
 """The tables behind Figures 3 to 7 and 11."""
 
 from supersky.formats.csv_table import read_table, write_table
-from supersky.jobs.job import Job
-from supersky.jobs.pooling import pooled_summaries
 from supersky.paper.tables.relative_errors import (
     BANK_PARAMETERS,
     SETUP_PARAMETERS,
@@ -10,6 +8,8 @@ from supersky.paper.tables.relative_errors import (
     range_readings,
     with_orientation,
 )
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.jobs.pooling import pooled_summaries
 
 
 def run(job: Job) -> None:

@@ -2,8 +2,8 @@
 
 from supersky.formats.csv_table import read_table, write_table
 from supersky.formats.files import write_text
-from supersky.jobs.job import Job
 from supersky.paper.scorecard import scorecard_html, scorecard_markdown, scorecard_table
+from supersky.workflow.jobs.job import Job
 
 
 def run(job: Job) -> None:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from supersky.formats.metric_file import read_metric_file
-from supersky.formats.mismatch_table import RowGroup, write_mismatch_table
-from supersky.jobs.job import Job
-from supersky.jobs.trial_plan import row_groups, stream_seed
 from supersky.mismatch.fstat import segment_records
 from supersky.mismatch.simulation import Simulation
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.jobs.trial_plan import row_groups, stream_seed
+from supersky.workflow.stored.metric_file import read_metric_file
+from supersky.workflow.stored.mismatch_table import RowGroup, write_mismatch_table
 
 
 def run(job: Job) -> None:

@@ -1,0 +1,1 @@
+"""The files that pass between jobs, one module for each format."""
