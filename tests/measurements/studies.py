@@ -10,9 +10,8 @@ from pathlib import Path
 
 import lalpulsar
 import numpy as np
-import oracle
-import weave
-from samples import irregular_setup, metric_difference, random_signals, regular_setup
+from helpers.samples import irregular_setup, metric_difference, random_signals, regular_setup
+from references import oracle, weave
 
 from supersky import compute_metrics, fstat_mismatch, plan, simulate, write_weave_setup
 from supersky.metrics.metric import sky_vectors

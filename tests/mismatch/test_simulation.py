@@ -1,19 +1,14 @@
-import tracemalloc
-from pathlib import Path
-
 import numba
 import numpy as np
 import pytest
-import twins
-from samples import irregular_setup, regular_setup
+from helpers.samples import irregular_setup, regular_setup
+from references import twins
 from scipy import stats
 
 from supersky import InputError, compute_metrics, simulate
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.mismatch.fstat import segment_records
 from supersky.mismatch.simulation import Simulation
-from supersky.workflow.jobs import simulate as simulate_job
-from supersky.workflow.jobs.job import Job
 
 RANGES = [(100, 100), (-1e-9, 0)]
 
@@ -88,22 +83,6 @@ def test_a_seed_fixes_the_result_whatever_the_threads_and_cuts():
     simulation = Simulation(segment_records(setup), compute_metrics(setup), 0.3, 0.3, RANGES)
     for name, values in simulation.run(5, 1003, 4567).items():
         assert np.array_equal(values, whole[name][1003:4567])
-
-
-def test_a_job_holds_one_row_group_at_a_time(tmp_path):
-    metrics = Path(__file__).parent / "formats" / "v1" / "metrics.json"
-    parameters = {"name": "a", "family": "supersky", "seed": 0, "f1dot": [0, 0]}
-    parameters |= {"frequencies": [100], "mismatch_pairs": [[0.3, 0.3]]}
-
-    def peak_memory(trials):
-        tracemalloc.start()
-        simulate_job.run(Job({**parameters, "trials": trials}, [metrics], [tmp_path / "trials"]))
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak
-
-    few = peak_memory(300_000)
-    assert peak_memory(3_000_000) < 1.5 * few
 
 
 @pytest.mark.parametrize(

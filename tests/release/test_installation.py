@@ -8,9 +8,9 @@ import tomllib
 
 import pytest
 import yaml
+from helpers.project import TOP, Run, copy_project
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from project import TOP, Run, copy_project
 
 from supersky.formats.csv_table import read_table
 from supersky.paper.figures.catalogue import FIGURES

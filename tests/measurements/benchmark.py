@@ -19,9 +19,9 @@ from pathlib import Path
 import llvmlite.binding
 import numba
 import numpy as np
-import oracle
-from project import TOP, Run
-from samples import T0, offset_templates, random_signals, regular_setup
+from helpers.project import TOP, Run
+from helpers.samples import T0, offset_templates, random_signals, regular_setup
+from references import oracle
 
 from supersky import compute_metrics, simulate
 from supersky.constants import DAY
@@ -133,7 +133,7 @@ def report_library():
     report_kernel()
     if platform.machine() == "x86_64":
         print("AVX2 only:", flush=True)
-        command = [sys.executable, __file__, "--kernel-only"]
+        command = [sys.executable, "-m", __spec__.name, "--kernel-only"]
         subprocess.run(command, env=os.environ | AVX2_ONLY, check=True)
 
     unseen = [regular_setup(120, 1, mid_time=T0 + year * 366 * DAY) for year in range(1, 6)]

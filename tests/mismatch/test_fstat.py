@@ -1,10 +1,9 @@
 from math import factorial
 
 import numpy as np
-import oracle
 import pytest
-import twins
-from samples import T0, irregular_setup, offset_templates, random_signals, regular_setup
+from helpers.samples import T0, irregular_setup, offset_templates, random_signals, regular_setup
+from references import oracle, twins
 
 from supersky import InputError, compute_metrics, fstat_mismatch
 from supersky.constants import DAY

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-import twins
-from samples import irregular_setup, random_signals, regular_setup
+from helpers.samples import irregular_setup, random_signals, regular_setup
+from references import twins
 
 from supersky import compute_metrics
 from supersky.mismatch.banks import nearest_templates

@@ -1,22 +1,15 @@
-from importlib.resources import files
-
 import mpmath
 import numpy as np
-import oracle
 import pytest
-import twins
-from astropy.coordinates import get_body_barycentric
-from astropy.time import Time
-from samples import T0, irregular_setup, metric_difference, random_signals, regular_setup
+from helpers.samples import T0, irregular_setup, metric_difference, random_signals, regular_setup
+from references import oracle, twins
 
-from supersky import InputError, Setup, compute_metrics
-from supersky.constants import DAY, EARTH_RADIUS, SPEED_OF_LIGHT
+from supersky import compute_metrics
+from supersky.constants import EARTH_RADIUS, SPEED_OF_LIGHT
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.metrics.metric import sky_vectors
 from supersky.observing.detectors import SITES
-from supersky.observing.ephemeris import barycentric_state, interpolated_position, sidereal_time
-
-KERNEL = files("skyfield_data") / "data" / "de421.bsp"
+from supersky.observing.ephemeris import barycentric_state, sidereal_time
 
 
 @pytest.mark.parametrize(
@@ -128,35 +121,6 @@ def test_orientation_turns_from_equator_to_ecliptic():
     assert long.orientation == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.parametrize("kernel", [None, KERNEL], ids=["built in", "DE421"])
-@pytest.mark.parametrize("body", ["earth", "sun"])
-def test_the_interpolated_orbit_is_astropys(body, kernel):
-    gps = T0 + np.linspace(0, 400 * DAY, 301)
-    time = Time(2444244.5 + gps // DAY, (gps % DAY + 51.184) / DAY, format="jd", scale="tdb")
-    expected = get_body_barycentric(body, time, str(kernel or "builtin")).xyz.to_value("lsec").T
-    found = interpolated_position(body, gps, np.zeros(1), kernel)
-    assert np.abs(found - expected).max() < 1e-8
-
-
-def test_a_jpl_kernel_gives_nearly_the_same_metric():
-    built_in, jpl = (
-        compute_metrics(irregular_setup(ephemeris=kernel)).semicoherent.matrix
-        for kernel in (None, KERNEL)
-    )
-    assert 0 < metric_difference(built_in, jpl) < 1e-3
-
-
-def test_a_kernel_that_cannot_serve_is_named(tmp_path):
-    (tmp_path / "text.bsp").write_text("not a kernel")
-    for setup in (
-        regular_setup(1, 1, ephemeris=tmp_path / "text.bsp"),
-        regular_setup(1, 1, ephemeris=tmp_path / "missing.bsp"),
-        regular_setup(1, 1, mid_time=3.5e9, ephemeris=KERNEL),
-    ):
-        with pytest.raises(InputError, match=setup.ephemeris.name):
-            compute_metrics(setup)
-
-
 @pytest.mark.parametrize("days", [1, 3])
 def test_global_correlation_metric_is_that_of_its_phase_model(days):
     setup = regular_setup(3, days, 20)
@@ -178,24 +142,3 @@ def test_global_correlation_metric_is_that_of_its_phase_model(days):
     tau = barycentric_state("earth", T0 + np.array([-60.0, 60]))[0] @ sky_vectors(*points[0, :2])
     seen = np.diff(twins.phase_cycles(points[0], tau + np.array([-60, 60])))[0] / 120
     assert reduced[0, 2] == pytest.approx(float(seen), abs=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        ({"segments": []}, "empty"),
-        ({"segments": [T0, T0 + DAY]}, "shape"),
-        ({"segments": [[T0, T0 + DAY], [T0, T0 - 1]]}, "segment 2: the end"),
-        ({"segments": [[T0, np.nan]]}, "finite"),
-        ({"segments": [[5e9, 5.0001e9]]}, "outside the ephemeris"),
-        ({"segments": [[T0, T0 + 500 * DAY]]}, "limit"),
-        ({"detectors": ["X1"]}, "unknown detector 'X1'"),
-        ({"detectors": ["l1", "L1"]}, "repeated"),
-        ({"weights": [1, 2]}, "one weight"),
-        ({"weights": [-1]}, "positive"),
-        ({"ref_time": np.nan}, "reference time"),
-    ],
-)
-def test_bad_setups_are_refused(arguments, cause):
-    with pytest.raises(InputError, match=cause):
-        Setup(**{"segments": [[T0, T0 + DAY]], **arguments})

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import oracle
 from astropy.io import fits
 
+from references import oracle
 from supersky import compute_metrics
 from supersky.search.tiling import with_common_spacing
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import yaml
 
-TOP = Path(__file__).parents[1]
+TOP = Path(__file__).parents[2]
 REDUCED = TOP / "tests" / "config.yaml"
 _CONTENTS = ["Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", ".gitignore"]
 

@@ -2,10 +2,9 @@
 
 import lalpulsar
 import numpy as np
-import oracle
 import pytest
-import weave
-from samples import irregular_setup, metric_difference, random_signals, regular_setup
+from helpers.samples import irregular_setup, metric_difference, random_signals, regular_setup
+from references import oracle, weave
 
 from supersky import compute_metrics, plan, read_setup, write_weave_setup
 from supersky.search.tiling import with_common_spacing

@@ -1,8 +1,8 @@
 import re
 
 import pytest
-from project import TOP
-from samples import T0
+from helpers.project import TOP
+from helpers.samples import T0
 
 from supersky import InputError
 from supersky.paper.tables.underestimation import paper_table

@@ -5,8 +5,9 @@ from functools import cache
 import lal
 import lalpulsar
 import numpy as np
-import twins
 from solar_system_ephemerides.paths import body_ephemeris_path
+
+from references import twins
 
 SFT_LENGTH = 1800
 EPHEMERIS_FILES = [str(body_ephemeris_path(body, "DE405")) for body in ("earth", "sun")]

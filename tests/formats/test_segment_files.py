@@ -2,14 +2,13 @@ import json
 
 import numpy as np
 import pytest
-import weave
 from astropy.io import fits
-from astropy.time import Time
-from samples import T0
+from helpers.samples import T0
+from references import weave
 
 from supersky import InputError, Setup, SetupWarning, read_setup
 from supersky.constants import DAY
-from supersky.observing.quantities import parse_duration, parse_range, parse_time, utc_text
+from supersky.observing.quantities import utc_text
 from supersky.observing.windows import cut_into_windows
 
 # The first two touch. The third starts at 2015-09-20 00:00:00 UTC.
@@ -137,13 +136,3 @@ def test_science_segments_get_a_hint_and_are_cut_into_windows(tmp_path):
     assert first_days("H1.txt", "L1.txt") == [1, 3]
     with pytest.raises(InputError, match=r"the fullest has 0\.5"):
         cut_into_windows([np.array([[T0, T0 + DAY]])], 2 * DAY, 0.6)
-
-
-def test_quantities():
-    for text in ("2015-01-01", "2016-12-31T23:59:59.5", "2017-01-01T00:00:00", "2005-03-04T05:06"):
-        assert parse_time(text) == pytest.approx(Time(text, scale="utc").gps, abs=1e-6)
-    assert parse_time("2015-01-01 01:00:00+01:00") == parse_time("1.104105616e9") == T0
-    assert utc_text(T0 + 0.5, 9) == "2015-01-01T00:00:00.500000000"
-    assert {parse_duration("", text) for text in ("2d", "48 H", "172800", "2 days")} == {2 * DAY}
-    forms = "-1e-9:0", "\u22121e-9 : 0", "-1e-9,0", "-1e-9/1e-9"
-    assert {parse_range("", text) for text in forms} == {(-1e-9, 0)}

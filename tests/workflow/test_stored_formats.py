@@ -14,7 +14,7 @@ from supersky.workflow.stored.mismatch_table import read_row_groups, write_misma
 from supersky.workflow.stored.summary_file import read_summary, write_summary
 
 # Written by the workflow, and never to be made again: they are what users have on their disks.
-VERSION_1 = Path(__file__).parent / "formats" / "v1"
+VERSION_1 = Path(__file__).parents[1] / "formats" / "v1"
 FORMATS = {
     "metrics": (
         "metrics.json",

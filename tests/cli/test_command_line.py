@@ -8,10 +8,10 @@ import sys
 
 import numpy as np
 import pytest
-import weave
+from helpers.project import TOP
+from helpers.samples import T0, regular_setup
 from matplotlib.image import imread
-from project import TOP
-from samples import T0, regular_setup
+from references import weave
 
 from supersky import Setup, compute_metrics, simulate
 from supersky.cli.main import main

@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from project import Run
+from helpers.project import Run
 
 CONFIG = {
     "trials": 300_000,

@@ -1,20 +1,13 @@
-import json
-
 import numpy as np
 import pytest
-from project import TOP, Run
-from samples import regular_setup
+from helpers.samples import regular_setup
 from scipy import stats
 
 from supersky.constants import DAY, EARTH_RADIUS, SPEED_OF_LIGHT, YEAR
-from supersky.formats.csv_table import read_table
 from supersky.metrics.global_correlation import global_correlation_metrics
 from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.mismatch.counts import brady_creighton_count
 from supersky.observing.detectors import SITES
-from supersky.paper.claims import Claim
-from supersky.paper.figures.catalogue import FIGURES
-from supersky.paper.scorecard import scorecard_table, verdict
 from supersky.paper.tables.bank_sizes import bank_properties, template_counts
 from supersky.paper.tables.distributions import detector_zeniths
 from supersky.paper.tables.underestimation import binomial_interval
@@ -65,48 +58,3 @@ def test_binomial_intervals():
     low, high = binomial_interval(np.array([0, 7, 50]), np.array([50, 50, 50]))
     for count, interval in zip([0, 7, 50], zip(low, high, strict=True), strict=True):
         assert interval == pytest.approx(tuple(stats.binomtest(count, 50).proportion_ci()))
-
-
-@pytest.mark.parametrize(
-    ("relation", "low", "high", "expected"),
-    [
-        ("about", 0.95, 1.05, "reproduced"),
-        ("about", 1.05, 1.15, "too few trials"),
-        ("about", 0.5, 0.85, "differs"),
-        ("about", np.nan, np.nan, "too few trials"),
-        ("at least", 5, 6, "reproduced"),
-        ("at most", 5, 6, "differs"),
-    ],
-)
-def test_verdicts(relation, low, high, expected):
-    assert verdict(Claim("", "", 1, 0.1, None, relation), low, high) == expected
-
-
-def test_the_published_scorecard_follows_from_its_tables_and_would_notice_a_change():
-    directory = TOP / "results" / "published" / "tables"
-    tables = {path.name.partition("_")[0]: read_table(path) for path in directory.glob("*_*.csv")}
-    conditions = json.loads((directory / "scorecard.json").read_text())["parameters"]
-    published, again = read_table(directory / "scorecard.csv"), scorecard_table(tables, conditions)
-    assert list(again.verdict) == list(published.verdict)
-    assert again.ours.to_numpy() == pytest.approx(published.ours, rel=1e-4)
-    for name in ("fig03", "fig04"):
-        tables[name][["median", "median_low", "median_high"]] -= 0.2
-    changed = scorecard_table(tables, conditions).set_index("claim").verdict
-    assert changed["median_no_interp"] == "differs"
-
-    elsewhere = scorecard_table(tables, conditions | {"frequencies": [50]}).set_index("claim")
-    assert list(elsewhere.verdict[["median_interp", "least_s"]]) == ["too few trials"] * 2
-    assert elsewhere.verdict["refinement_break"] == changed["refinement_break"] != "too few trials"
-
-
-@pytest.mark.parametrize(
-    "setup",
-    [{"n_segments": 1, "segment_days": 1}, {"span_days": 30, "duty_cycle": 0.2, "segment_days": 2}],
-    ids=["only a 1-day segment", "no 1-day segment"],
-)
-def test_every_figure_copes_with_one_setup_and_one_trial(tmp_path, setup):
-    one = {"frequencies": 50, "mismatch_pairs": [[20, 20]], "global_correlation_trials": 1}
-    run = Run(tmp_path, setups=[setup], trials=1, figure_dpi=40, **one)
-    run.finish()
-    assert len(list(run.results.glob("figures/*.png"))) == len(FIGURES)
-    assert not any("Warning" in log.read_text() for log in run.results.rglob("*.log"))

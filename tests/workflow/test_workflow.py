@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from helpers.project import Run, copy_project, edited
+from helpers.samples import T0
 from matplotlib.image import imread
-from project import Run, copy_project, edited
-from samples import T0
 
 from supersky import simulate
 from supersky.formats.csv_table import read_table

@@ -1,0 +1,1 @@
+"""Sample setups, and scratch copies of the project."""

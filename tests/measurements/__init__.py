@@ -1,0 +1,1 @@
+"""The benchmark, and the long comparisons that the docs quote. Neither is a test."""
