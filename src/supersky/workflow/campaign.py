@@ -10,14 +10,14 @@ import math
 from supersky.constants import DAY
 from supersky.formats.provenance import Parameters
 from supersky.paper.figures.catalogue import drawing_module
-from supersky.workflow.config import Config
+from supersky.workflow.config import DEFAULTS, Config, keys_affecting
 from supersky.workflow.fingerprint import fingerprint
 from supersky.workflow.jobs.trial_plan import row_groups
 from supersky.workflow.setup_list import expand_setups, file_digest
 
 FAMILIES = {"supersky": "trials", "global_correlation": "global_correlation_trials"}
-GEOMETRY = ("detectors", "weights", "ref_time", "ephemeris", "ephemeris_sha256")
-_SIGNALS = ("seed", "frequencies", "mismatch_pairs", "f1dot")
+GEOMETRY = (*keys_affecting("geometry"), "ephemeris_sha256")
+_SIGNALS = keys_affecting("signals")
 
 # Nanoseconds on one core for a signal in a segment: a fixed part, and one for each detector-day
 _PAIR_COST = {"supersky": (55, 22), "global_correlation": (300, 500)}
@@ -29,7 +29,7 @@ _RUNTIME_MARGIN = 4
 
 class Campaign:
     def __init__(self, config: Config) -> None:
-        self._values: Config = dict.fromkeys(GEOMETRY) | config
+        self._values: Config = {**DEFAULTS, **config, "ephemeris_sha256": None}
         if "ephemeris" in config:
             self._values["ephemeris_sha256"] = file_digest(config["ephemeris"])
         self.setups = expand_setups(config, self._select(*GEOMETRY))

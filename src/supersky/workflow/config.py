@@ -17,6 +17,14 @@ from supersky.observing.setups import checked_detectors, checked_ref_time, check
 Config = dict[str, Any]
 
 _SCHEMA = yaml.safe_load(Path(__file__).with_name("config.schema.yaml").read_text())
+_KEYS = _SCHEMA["properties"]
+DEFAULTS = {key: rules["default"] for key, rules in _KEYS.items() if "default" in rules}
+_SCHEMA["required"] = [key for key in _KEYS if key not in DEFAULTS]
+
+
+def keys_affecting(stage: str) -> list[str]:
+    """The keys that the schema marks with `affects: <stage>`."""
+    return [key for key, rules in _KEYS.items() if rules.get("affects") == stage]
 
 
 class _TextLoader(yaml.BaseLoader):

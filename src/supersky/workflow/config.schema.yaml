@@ -1,29 +1,35 @@
+# Every key of the config. A key is required unless it has a `default`.
+# `affects` says what a change reruns: `geometry` the metrics, and `signals` the trials.
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
-required: [run, seed, trials, global_correlation_trials, trials_per_job, figure_dpi, detectors,
-           ref_time, frequencies, f1dot, mismatch_pairs, setups, template_counts]
 properties:
   run: &name
     type: string
     pattern: "^[A-Za-z0-9][A-Za-z0-9_.+-]{0,79}(?![\\s\\S])"
     description: a name of up to 80 letters, digits and _ . + - that starts with a letter or digit
-  seed: {type: integer, minimum: 0}
+  seed: {affects: signals, type: integer, minimum: 0}
   trials: &trials {type: integer, minimum: 1, maximum: 10000000000}
   global_correlation_trials: *trials
   trials_per_job: *trials
   figure_dpi: {type: number, minimum: 20, maximum: 600}
-  detectors: &detectors {type: array, minItems: 1, items: {type: string}}
-  weights: &weights {type: array, items: &positive {type: number, exclusiveMinimum: 0}}
-  ref_time: &time {type: string}
-  ephemeris: {type: string}
+  detectors: &detectors {affects: geometry, type: array, minItems: 1, items: {type: string}}
+  weights: &weights
+    affects: geometry
+    default: null
+    type: array
+    items: &positive {type: number, exclusiveMinimum: 0}
+  ref_time: &time {affects: geometry, type: string}
+  ephemeris: {affects: geometry, default: null, type: string}
   frequencies:
+    affects: signals
     type: array
     minItems: 1
     uniqueItems: true
     items: &frequency {type: number, exclusiveMinimum: 0, maximum: 100000}
-  f1dot: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+  f1dot: {affects: signals, type: array, minItems: 2, maxItems: 2, items: {type: number}}
   mismatch_pairs:
+    affects: signals
     type: array
     minItems: 1
     uniqueItems: true

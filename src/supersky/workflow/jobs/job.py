@@ -12,6 +12,11 @@ class Job:
     inputs: list[Path]
     outputs: list[Path]
 
+    @property
+    def config(self) -> Parameters:
+        """The parameters, without those that name the job and its code."""
+        return {key: value for key, value in self.parameters.items() if key not in ("job", "code")}
+
     def inputs_in(self, directory: str) -> list[Path]:
         return [path for path in self.inputs if path.parent.name == directory]
 

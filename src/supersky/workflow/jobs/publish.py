@@ -19,8 +19,7 @@ def run(job: Job) -> None:
         if path.suffix not in (".pdf", ".html"):
             (staged / path.parent.name).mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, staged / path.parent.name / path.name)
-    config = {key: value for key, value in job.parameters.items() if key not in ("job", "code")}
-    (staged / "config.yaml").write_text(yaml.safe_dump(config, default_flow_style=None))
+    (staged / "config.yaml").write_text(yaml.safe_dump(job.config, default_flow_style=None))
     (staged / "versions.yaml").write_text(yaml.safe_dump(package_versions()))
     shutil.rmtree(PUBLISHED, ignore_errors=True)
     staged.rename(PUBLISHED)
