@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(workflow.basedir, "src")))
 from snakemake.settings.types import DeploymentMethod
 
 from supersky.errors import InputError
-from supersky.paper.figures.catalogue import FIGURES
+from supersky.workflow.catalogue import FIGURES
 from supersky.workflow.campaign import FAMILIES, GEOMETRY, Campaign
 from supersky.workflow.config import load_config
 from supersky.workflow.environment import export_job_environment, records_marker

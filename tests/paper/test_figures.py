@@ -1,7 +1,7 @@
 import pytest
 from helpers.project import Run
 
-from supersky.paper.figures.catalogue import FIGURES
+from supersky.workflow.catalogue import FIGURES
 
 
 @pytest.mark.parametrize(

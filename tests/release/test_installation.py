@@ -13,8 +13,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from supersky.formats.csv_table import read_table
-from supersky.paper.figures.catalogue import FIGURES
 from supersky.workflow.campaign import Campaign
+from supersky.workflow.catalogue import FIGURES
 from supersky.workflow.config import load_config
 
 # Stands in for a machine without a network, and for a user who may not write to the package.

@@ -14,8 +14,8 @@ from matplotlib.image import imread
 
 from supersky import simulate
 from supersky.formats.csv_table import read_table
-from supersky.paper.figures.catalogue import FIGURES
 from supersky.paper.tables.underestimation import paper_table
+from supersky.workflow.catalogue import FIGURES
 from supersky.workflow.jobs.trial_plan import stream_seed
 from supersky.workflow.stored.metric_file import read_metric_file
 from supersky.workflow.stored.mismatch_table import TRIAL_COLUMNS, read_mismatch_header

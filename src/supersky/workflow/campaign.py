@@ -9,7 +9,7 @@ import math
 
 from supersky.constants import DAY
 from supersky.formats.provenance import Parameters
-from supersky.paper.figures.catalogue import drawing_module
+from supersky.workflow.catalogue import drawing_module
 from supersky.workflow.config import DEFAULTS, Config, keys_affecting
 from supersky.workflow.fingerprint import fingerprint
 from supersky.workflow.jobs.trial_plan import row_groups

@@ -2,7 +2,7 @@
 
 from supersky.formats.csv_table import read_table
 from supersky.formats.picture_style import save_figure
-from supersky.paper.figures.catalogue import drawing_function
+from supersky.workflow.catalogue import drawing_function
 from supersky.workflow.jobs.job import Job
 
 
