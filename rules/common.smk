@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(workflow.basedir, "src")))
 from snakemake.settings.types import DeploymentMethod
 
 from supersky.errors import InputError
-from supersky.workflow.catalogue import FIGURES
+from supersky.workflow.catalogue import FIGURES, TABLES
 from supersky.workflow.campaign import FAMILIES, GEOMETRY, Campaign
 from supersky.workflow.config import load_config
 from supersky.workflow.environment import export_job_environment, records_marker
@@ -44,21 +44,18 @@ METRIC_FILES = expand("<results>/metrics/{setup}.json", setup=campaign.setups)
 SUMMARY_FILES = expand("<results>/summaries/{setup}.npz", setup=campaign.setups)
 
 
-def tables(*names, caption="table"):
-    """Each table, marked for the report, and the header beside it."""
-    paths = [f"<results>/tables/{name}" for name in names]
-    text = f"captions/{caption}.rst"
-    marked = [report(f"{path}.csv", caption=text, category="Tables") for path in paths]
-    return marked + [f"{path}.json" for path in paths]
+def tables_of(*jobs):
+    """The tables that these jobs write, and the header beside each."""
+    names = [name for name, job in TABLES.items() if job in jobs]
+    return expand("<results>/tables/{name}.{kind}", name=names, kind=["csv", "json"])
 
 
-def figure_tables(*numbers):
-    return tables(*(FIGURES[number - 1] for number in numbers))
-
-
-def paths(outputs):
-    """The names of marked outputs, for use as inputs."""
-    return [str(output) for output in outputs]
+def reported_tables(job, caption="table"):
+    """The same as outputs, with each table marked for the report."""
+    return [
+        report(path, caption=f"captions/{caption}.rst", category="Tables") if path.endswith(".csv") else path
+        for path in tables_of(job)
+    ]
 
 
 def one_of(names):
@@ -67,9 +64,7 @@ def one_of(names):
 
 
 SCORECARD_PAGES = multiext("<results>/tables/scorecard", ".md", ".html")
-TABLE_FILES = paths(
-    tables("underestimation", "range_readings", "scorecard", *FIGURES) + list(SCORECARD_PAGES)
-)
+TABLE_FILES = [*tables_of(*TABLES.values()), *SCORECARD_PAGES]
 FIGURE_FILES = expand("<results>/figures/{name}.{kind}", name=FIGURES, kind=["png", "pdf"])
 
 

@@ -22,6 +22,8 @@ rule figure:
         runtime=5,
     params:
         job=lambda wildcards: campaign.figure_job(wildcards.figure),
+        title=lambda wildcards: FIGURES[wildcards.figure].title,
+        caption=lambda wildcards: FIGURES[wildcards.figure].caption,
     shell:
         JOB
 

@@ -6,8 +6,7 @@ rule underestimation:
     input:
         SUMMARY_FILES,
     output:
-        tables("underestimation", caption="underestimation"),
-        tables("table2_comparison"),
+        reported_tables("underestimation", caption="underestimation"),
     log:
         "<results>/logs/underestimation.log",
     conda:
@@ -25,10 +24,9 @@ rule relative_errors:
     """Percentiles of the relative error, for both families."""
     input:
         SUMMARY_FILES,
-        paths(figure_tables(12)),
+        tables_of("refinement"),
     output:
-        figure_tables(3, 4, 5, 6, 7, 11),
-        tables("range_readings"),
+        reported_tables("relative_errors"),
     log:
         "<results>/logs/relative_errors.log",
     conda:
@@ -48,7 +46,7 @@ rule distributions:
         SUMMARY_FILES,
         METRIC_FILES,
     output:
-        figure_tables(8, 9, 10),
+        reported_tables("distributions"),
     log:
         "<results>/logs/distributions.log",
     conda:
@@ -67,7 +65,7 @@ rule refinement:
     input:
         METRIC_FILES,
     output:
-        figure_tables(12),
+        reported_tables("refinement"),
     log:
         "<results>/logs/refinement.log",
     conda:
@@ -86,7 +84,7 @@ rule template_counts:
     input:
         METRIC_FILES,
     output:
-        figure_tables(13),
+        reported_tables("template_counts"),
     log:
         "<results>/logs/template_counts.log",
     conda:
@@ -107,7 +105,7 @@ rule ellipsoids:
     input:
         RECORDS,
     output:
-        figure_tables(2),
+        reported_tables("ellipsoids"),
     log:
         "<results>/logs/ellipsoids.log",
     conda:
@@ -126,7 +124,7 @@ rule example_trial:
     input:
         f"<results>/metrics/{campaign.example_setup}.json",
     output:
-        figure_tables(1),
+        reported_tables("example_trial"),
     log:
         "<results>/logs/example_trial.log",
     conda:
@@ -143,9 +141,9 @@ rule example_trial:
 rule scorecard:
     """Our value and a verdict for each of the paper's claims."""
     input:
-        paths(figure_tables(3, 4, 5, 6, 7, 11, 12, 13) + tables("table2_comparison")),
+        tables_of("underestimation", "relative_errors", "refinement", "template_counts"),
     output:
-        tables("scorecard", caption="scorecard"),
+        reported_tables("scorecard", caption="scorecard"),
         SCORECARD_PAGES[0],
         report(SCORECARD_PAGES[1], caption="captions/scorecard.rst", category="Scorecard"),
     log:

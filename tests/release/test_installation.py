@@ -51,7 +51,7 @@ def test_the_wheel_makes_every_figure_on_a_bare_machine_in_2035(tmp_path):
         run.environment.pop(variable, None)
     run.environment["HOME"] = os.path.join(os.devnull, "home")  # not even root can write there
     run.finish("--cores", "3")
-    assert sorted(path.stem for path in run.results.glob("figures/*.png")) == FIGURES
+    assert sorted(path.stem for path in run.results.glob("figures/*.png")) == sorted(FIGURES)
     assert not any("Warning" in log.read_text() for log in run.results.rglob("*.log"))
     assert len(list((run.directory / ".snakemake" / "cache").rglob("*run_trials*.nbc"))) == 1
 
@@ -91,7 +91,7 @@ def test_the_pins_meet_the_project_and_the_conda_environment_follows_them():
 def test_the_published_results_are_a_full_run_of_the_config():
     published = TOP / "results" / "published"
     assert sum(path.stat().st_size for path in published.rglob("*")) < 8e6
-    assert sorted(path.stem for path in published.glob("figures/*")) == FIGURES
+    assert sorted(path.stem for path in published.glob("figures/*")) == sorted(FIGURES)
     config = yaml.safe_load((published / "config.yaml").read_text())
     table = read_table(published / "tables" / "underestimation.csv")
     assert list(table.setup) == list(Campaign(load_config(TOP / "config.yaml", config)).setups)

@@ -38,7 +38,7 @@ def run(tmp_path_factory):
 
 
 def test_every_figure_is_drawn_from_a_table(run):
-    assert [name[:5] for name in FIGURES[:13]] == [f"fig{k:02}" for k in range(1, 14)]
+    assert [name[:5] for name in FIGURES][:13] == [f"fig{k:02}" for k in range(1, 14)]
     for name in FIGURES:
         assert imread(run.results / "figures" / f"{name}.png").std() > 0.02
         assert (run.results / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")

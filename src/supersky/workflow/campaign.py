@@ -9,7 +9,7 @@ import math
 
 from supersky.constants import DAY
 from supersky.formats.provenance import Parameters
-from supersky.workflow.catalogue import drawing_module
+from supersky.workflow.catalogue import FIGURES
 from supersky.workflow.config import DEFAULTS, Config, keys_affecting
 from supersky.workflow.fingerprint import fingerprint
 from supersky.workflow.jobs.trial_plan import row_groups
@@ -63,8 +63,9 @@ class Campaign:
         return _as_text(_described("example_trial", parameters))
 
     def figure_job(self, figure: str) -> str:
-        parameters = {"figure": figure, **self._select("figure_dpi")}
-        return _as_text(_described("figure", parameters, drawing_module(figure)))
+        drawn_by = f"supersky.paper.figures.{FIGURES[figure].drawn_by}"
+        parameters = {"drawn_by": drawn_by, **self._select("figure_dpi")}
+        return _as_text(_described("figure", parameters, drawn_by.rpartition(".")[0]))
 
     @property
     def example_setup(self) -> str:

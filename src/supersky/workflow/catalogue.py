@@ -1,32 +1,139 @@
-"""The workflow's figures. Each is a function of the table of the same name."""
+"""Every table and figure of a run, with the job that makes it. The rules follow from this list."""
 
-from collections.abc import Callable
-from importlib import import_module
-from typing import Any
+from dataclasses import dataclass
 
-# name -> module and function, which are imported only to draw
-_DRAWN_BY = {
-    "fig01_templates": ("example_trial", "draw"),
-    "fig02_ellipsoids": ("ellipsoids", "draw"),
-    "fig03_error_by_setup": ("relative_errors", "against_setup"),
-    "fig04_error_by_bank": ("relative_errors", "against_bank"),
-    "fig05_error_by_setup_over_1_day": ("relative_errors", "against_setup_over_1_day"),
-    "fig06_error_by_bank_over_1_day": ("relative_errors", "against_bank_over_1_day"),
-    "fig07_orientation": ("relative_errors", "with_orientation"),
-    "fig08_sky_maps_contiguous": ("sky_maps", "contiguous"),
-    "fig09_sky_maps_spread": ("sky_maps", "spread"),
-    "fig10_mismatch_histograms": ("histograms", "draw"),
-    "fig11_global_correlation_error": ("relative_errors", "global_correlation"),
-    "fig12_refinement": ("banks", "refinement"),
-    "fig13_template_counts": ("banks", "template_counts"),
-    "table2_comparison": ("table2", "draw"),
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure is a function of the table of the same name."""
+
+    job: str  # the module of `workflow.jobs`, and the rule, that writes its table
+    drawn_by: str  # a module of `paper.figures`, and its function
+    title: str
+    caption: str  # plain text
+
+
+_LINES = (
+    "Solid: median. Bars: 25th to 75th percentile. Short and long dashes: 2.5th and 97.5th "
+    "percentile. All other parameters are pooled."
+)
+_MAPS = (
+    "Bins have equal area, and each map sums to 10^(\N{MINUS SIGN}S⁰) of Table II. White bins have "
+    "no such trial. The curve is the ecliptic."
+)
+
+FIGURES = {
+    "fig01_templates": Figure(
+        "example_trial",
+        "example_trial.draw",
+        "Figure 1",
+        "One simulated trial: the signal, its nearest semicoherent template, and the coherent "
+        "template of each segment that is nearest to that one, in the semicoherent coordinates. "
+        "In each segment the offset from the signal is the sum of a solid and a dashed arrow.",
+    ),
+    "fig02_ellipsoids": Figure(
+        "ellipsoids",
+        "ellipsoids.draw",
+        "Figure 2",
+        "Metric ellipsoids (red) at five sky points, for five 4-day segments over 364 days at 1 "
+        "kHz. (a) to (e): unconstrained coherent metrics, mismatch 30. (f): their mean, "
+        "mismatch 1500. Yellow: where the ellipsoids cut the sky sphere (blue). (g): the "
+        "transformed mean in its own axes; its projection on the disc is the same everywhere. "
+        "The true ellipsoids are hair-thin, so their two short axes are widened by the factor "
+        "in each panel.",
+    ),
+    "fig03_error_by_setup": Figure(
+        "relative_errors",
+        "relative_errors.against_setup",
+        "Figure 3",
+        "Relative error of the supersky metric against span, segment length and number of "
+        f"segments, without (left) and with (right) interpolation. {_LINES}",
+    ),
+    "fig04_error_by_bank": Figure(
+        "relative_errors",
+        "relative_errors.against_bank",
+        "Figure 4",
+        "Relative error of the supersky metric against the two maximum mismatches and the duty "
+        f"cycle, without (left) and with (right) interpolation. {_LINES}",
+    ),
+    "fig05_error_by_setup_over_1_day": Figure(
+        "relative_errors",
+        "relative_errors.against_setup_over_1_day",
+        "Figure 5",
+        f"As Figure 3, for segments longer than one day. {_LINES}",
+    ),
+    "fig06_error_by_bank_over_1_day": Figure(
+        "relative_errors",
+        "relative_errors.against_bank_over_1_day",
+        "Figure 6",
+        f"As Figure 4, for segments longer than one day. {_LINES}",
+    ),
+    "fig07_orientation": Figure(
+        "relative_errors",
+        "relative_errors.with_orientation",
+        "Figure 7",
+        "Figure 5(a), with the orientation β of the semicoherent sky plane in black: 0 is the "
+        f"equator, 1 the ecliptic. {_LINES}",
+    ),
+    "fig08_sky_maps_contiguous": Figure(
+        "distributions",
+        "sky_maps.contiguous",
+        "Figure 8",
+        "Where the metric under-estimates the mismatch, for the contiguous setups, (a) without "
+        f"and (b) with interpolation. {_MAPS} The dot and the cross are the detector's zenith at "
+        "the start of the first and of the last segment.",
+    ),
+    "fig09_sky_maps_spread": Figure(
+        "distributions",
+        "sky_maps.spread",
+        "Figure 9",
+        "Where the metric under-estimates the mismatch, for the spread setups and those from "
+        f"segment files, (a) without and (b) with interpolation. {_MAPS}",
+    ),
+    "fig10_mismatch_histograms": Figure(
+        "distributions",
+        "mismatch_histograms.draw",
+        "Figure 10",
+        "Distributions of the F-statistic (solid) and metric (dashed) mismatch, one row for "
+        "each pair of maximum mismatches. Left: to the nearest template of one coherent bank. "
+        "Middle: to the nearest semicoherent template. Right: with interpolation.",
+    ),
+    "fig11_global_correlation_error": Figure(
+        "relative_errors",
+        "relative_errors.global_correlation",
+        "Figure 11",
+        "Relative error of the global-correlation metric against span: all setups, then "
+        f"contiguous segments of 1 and of 3 days. {_LINES} The metric's formulas are second- "
+        "hand, not from Pletsch's paper itself.",
+    ),
+    "fig12_refinement": Figure(
+        "refinement",
+        "bank_sizes.refinement",
+        "Figure 12",
+        "Refinement of the supersky (solid) and global-correlation (dashed) metric, for "
+        "contiguous 1-day segments. The global-correlation formulas are second-hand.",
+    ),
+    "fig13_template_counts": Figure(
+        "template_counts",
+        "bank_sizes.template_counts",
+        "Figure 13",
+        "Semicoherent templates for contiguous 1-day segments: supersky (solid), Pletsch "
+        "(dashed), Brady and Creighton (dash-dotted). Both rivals' formulas are second-hand, "
+        "and the Brady and Creighton curve is a reconstruction, uncertain by a factor of 3.",
+    ),
+    "table2_comparison": Figure(
+        "underestimation",
+        "table2.draw",
+        "Table II, ours against the paper's",
+        "Bars are our 95% intervals, and the band is ±0.35. An entry without any event stands "
+        "at ∞.",
+    ),
 }
-FIGURES = list(_DRAWN_BY)
 
-
-def drawing_module(figure: str) -> str:
-    return f"supersky.paper.figures.{_DRAWN_BY[figure][0]}"
-
-
-def drawing_function(figure: str) -> Callable[..., Any]:
-    return getattr(import_module(drawing_module(figure)), _DRAWN_BY[figure][1])
+# table -> the job that writes it
+TABLES = {
+    "underestimation": "underestimation",
+    "range_readings": "relative_errors",
+    "scorecard": "scorecard",
+    **{name: figure.job for name, figure in FIGURES.items()},
+}

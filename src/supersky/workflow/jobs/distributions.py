@@ -20,6 +20,8 @@ def run(job: Job) -> None:
             contiguous.append(summary)
         else:
             others.append(summary)
-    write_table(job.table("fig08"), job.parameters, sky_map_table(contiguous))
-    write_table(job.table("fig09"), job.parameters, sky_map_table(others))
-    write_table(job.table("fig10"), job.parameters, mismatch_histogram_table(summaries))
+    write_table(job.table("fig08_sky_maps_contiguous"), job.parameters, sky_map_table(contiguous))
+    write_table(job.table("fig09_sky_maps_spread"), job.parameters, sky_map_table(others))
+    write_table(
+        job.table("fig10_mismatch_histograms"), job.parameters, mismatch_histogram_table(summaries)
+    )

@@ -8,4 +8,4 @@ from supersky.workflow.jobs.job import Job
 def run(job: Job) -> None:
     p = job.parameters
     table = ellipsoid_table(p["detectors"], p["weights"], p["ref_time"], p["ephemeris"])
-    write_table(job.table("fig02"), p, table)
+    write_table(job.table("fig02_ellipsoids"), p, table)

@@ -22,4 +22,4 @@ def run(job: Job) -> None:
     table = trial_table(metrics, coh, semi, signal).assign(
         setup=job.parameters["name"], frequency=frequency, coh_mismatch=coh, semi_mismatch=semi
     )
-    write_table(job.table("fig01"), {**job.parameters, "setup": stored.parameters}, table)
+    write_table(job.table("fig01_templates"), {**job.parameters, "setup": stored.parameters}, table)

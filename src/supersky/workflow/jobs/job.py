@@ -20,7 +20,6 @@ class Job:
     def inputs_in(self, directory: str) -> list[Path]:
         return [path for path in self.inputs if path.parent.name == directory]
 
-    def table(self, prefix: str) -> Path:
-        """The CSV among the inputs and outputs whose name starts with `prefix`."""
-        tables = (path for path in self.outputs + self.inputs if path.suffix == ".csv")
-        return next(path for path in tables if path.name.startswith(prefix))
+    def table(self, name: str) -> Path:
+        """The CSV of this name among the inputs and outputs."""
+        return {path.name: path for path in self.inputs + self.outputs}[f"{name}.csv"]

@@ -9,4 +9,4 @@ from supersky.workflow.stored.metric_file import read_metric_file
 def run(job: Job) -> None:
     files = map(read_metric_file, job.inputs)
     rows = [file.description() | bank_properties(file.families) for file in files]
-    write_table(job.table("fig12"), job.parameters, setup_table(rows))
+    write_table(job.table("fig12_refinement"), job.parameters, setup_table(rows))

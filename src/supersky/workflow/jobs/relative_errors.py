@@ -16,13 +16,17 @@ def run(job: Job) -> None:
     summaries = pooled_summaries(job)
     pool, rival = ErrorPool(summaries, "supersky"), ErrorPool(summaries, "global_correlation")
     tables = {
-        "fig03": pool.curves(SETUP_PARAMETERS, ["all"]),
-        "fig04": pool.curves(BANK_PARAMETERS, ["all"]),
-        "fig05": pool.curves(SETUP_PARAMETERS, ["over_1_day"]),
-        "fig06": pool.curves(BANK_PARAMETERS, ["over_1_day"]),
-        "fig11": rival.curves(["span_days"], ["all", "contiguous_1_day", "contiguous_3_days"]),
+        "fig03_error_by_setup": pool.curves(SETUP_PARAMETERS, ["all"]),
+        "fig04_error_by_bank": pool.curves(BANK_PARAMETERS, ["all"]),
+        "fig05_error_by_setup_over_1_day": pool.curves(SETUP_PARAMETERS, ["over_1_day"]),
+        "fig06_error_by_bank_over_1_day": pool.curves(BANK_PARAMETERS, ["over_1_day"]),
+        "fig11_global_correlation_error": rival.curves(
+            ["span_days"], ["all", "contiguous_1_day", "contiguous_3_days"]
+        ),
         "range_readings": range_readings(pool),
     }
-    tables["fig07"] = with_orientation(tables["fig05"], read_table(job.table("fig12")))
+    tables["fig07_orientation"] = with_orientation(
+        tables["fig05_error_by_setup_over_1_day"], read_table(job.table("fig12_refinement"))
+    )
     for name, table in tables.items():
         write_table(job.table(name), job.parameters, table)

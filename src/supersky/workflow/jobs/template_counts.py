@@ -12,4 +12,4 @@ def run(job: Job) -> None:
         file.description() | template_counts(file.setup, file.families, space)
         for file in map(read_metric_file, job.inputs)
     ]
-    write_table(job.table("fig13"), job.parameters, setup_table(rows))
+    write_table(job.table("fig13_template_counts"), job.parameters, setup_table(rows))

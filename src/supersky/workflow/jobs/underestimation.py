@@ -9,4 +9,4 @@ from supersky.workflow.jobs.pooling import pooled_summaries
 def run(job: Job) -> None:
     table = underestimation_table(pooled_summaries(job))
     write_table(job.table("underestimation"), job.parameters, table)
-    write_table(job.table("table2"), job.parameters, comparison_table(table))
+    write_table(job.table("table2_comparison"), job.parameters, comparison_table(table))
