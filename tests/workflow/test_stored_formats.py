@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 from supersky import InputError, compute_metrics
-from supersky.formats import provenance
+from supersky.formats import csv_table
 from supersky.formats.csv_table import read_table, write_table
+from supersky.workflow.stored import metric_file, mismatch_table, summary_file
 from supersky.workflow.stored.metric_file import read_metric_file, write_metric_file
 from supersky.workflow.stored.mismatch_table import read_row_groups, write_mismatch_table
 from supersky.workflow.stored.summary_file import read_summary, write_summary
 
 # Written by the workflow, and never to be made again: they are what users have on their disks.
 VERSION_1 = Path(__file__).parents[1] / "formats" / "v1"
+MODULES = {m.FORMAT.kind: m for m in (metric_file, mismatch_table, summary_file, csv_table)}
 FORMATS = {
     "metrics": (
         "metrics.json",
@@ -47,7 +49,7 @@ def test_an_unknown_version_is_refused_in_plain_words(kind, tmp_path, monkeypatc
     name, read, write = FORMATS[kind]
     content = read(VERSION_1 / name)
     with monkeypatch.context() as later:
-        later.setitem(provenance.FORMAT_VERSIONS, kind, 99)
+        later.setattr(MODULES[kind].FORMAT, "version", 99)
         write(tmp_path / name, {}, content)
     with pytest.raises(InputError, match=r"format version 99, but .* upgrade supersky"):
         read(tmp_path / name)

@@ -8,19 +8,21 @@ from pathlib import Path
 import pandas as pd
 
 from supersky.formats.files import write_text
-from supersky.formats.provenance import Parameters, check_header, make_header, reading
+from supersky.formats.provenance import Parameters, StoredFormat, reading
+
+FORMAT = StoredFormat("table", version=1)
 
 
 def write_table(path: Path, parameters: Parameters, table: pd.DataFrame) -> None:
     text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-    header = {**make_header("table", parameters), "sha256": _checksum(text)}
+    header = {**FORMAT.header(parameters), "sha256": _checksum(text)}
     write_text(path, text)
     write_text(path.with_suffix(".json"), json.dumps(header, indent=1) + "\n")
 
 
 def read_table(path: Path) -> pd.DataFrame:
     with reading(path):
-        header = check_header(path, "table", json.loads(path.with_suffix(".json").read_bytes()))
+        header = FORMAT.checked(path, json.loads(path.with_suffix(".json").read_bytes()))
         text = path.read_text(encoding="utf-8")
         if _checksum(text) != header["sha256"]:
             raise ValueError("it is not the table that was written")

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,6 @@ from supersky.errors import InputError
 Header = dict[str, Any]
 Parameters = dict[str, Any]
 
-# Raise a version when its layout changes, and keep reading the older ones.
-FORMAT_VERSIONS = {"metrics": 1, "mismatch": 1, "summary": 1, "table": 1}
-
 _PACKAGES = ["astropy", "matplotlib", "numba", "numpy", "pandas", "pyarrow", "pyerfa", "scipy"]
 
 
@@ -25,28 +23,33 @@ def package_versions() -> dict[str, str]:
     return {"supersky": supersky.__version__, "python": platform.python_version(), **versions}
 
 
-def make_header(kind: str, parameters: Parameters) -> Header:
-    """The seed is None in results that hold nothing random."""
-    return {
-        "format": f"supersky-{kind}",
-        "format_version": FORMAT_VERSIONS[kind],
-        "seed": parameters.get("seed"),
-        "parameters": parameters,
-        "versions": package_versions(),
-    }
+@dataclass
+class StoredFormat:
+    """Raise the version when the layout changes, and keep reading the older ones."""
 
+    kind: str
+    version: int
 
-def check_header(path: Path, kind: str, header: object) -> Header:
-    if not isinstance(header, dict) or header.get("format") != f"supersky-{kind}":
-        raise InputError(f"{path}: this is not a supersky {kind} file")
-    version, newest = header.get("format_version"), FORMAT_VERSIONS[kind]
-    if version not in range(1, newest + 1):
-        raise InputError(
-            f"{path}: this {kind} file has format version {version}, but supersky "
-            f"{supersky.__version__} reads only up to {newest}; upgrade supersky, "
-            "or delete the file to have it made again"
-        )
-    return header
+    def header(self, parameters: Parameters) -> Header:
+        """The seed is None in results that hold nothing random."""
+        return {
+            "format": f"supersky-{self.kind}",
+            "format_version": self.version,
+            "seed": parameters.get("seed"),
+            "parameters": parameters,
+            "versions": package_versions(),
+        }
+
+    def checked(self, path: Path, header: object) -> Header:
+        if not isinstance(header, dict) or header.get("format") != f"supersky-{self.kind}":
+            raise InputError(f"{path}: this is not a supersky {self.kind} file")
+        if (version := header.get("format_version")) not in range(1, self.version + 1):
+            raise InputError(
+                f"{path}: this {self.kind} file has format version {version}, but supersky "
+                f"{supersky.__version__} reads only up to {self.version}; upgrade supersky, "
+                "or delete the file to have it made again"
+            )
+        return header
 
 
 @contextmanager

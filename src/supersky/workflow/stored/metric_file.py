@@ -9,9 +9,11 @@ import numpy as np
 
 from supersky.constants import DAY
 from supersky.formats.files import write_text
-from supersky.formats.provenance import Parameters, check_header, make_header, reading
+from supersky.formats.provenance import Parameters, StoredFormat, reading
 from supersky.metrics.metric import Metric, MetricSet
 from supersky.observing.setups import Setup
+
+FORMAT = StoredFormat("metrics", version=1)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class MetricFile:
 def write_metric_file(path: Path, content: MetricFile) -> None:
     setup = content.setup
     document = {
-        **make_header("metrics", content.parameters),
+        **FORMAT.header(content.parameters),
         "setup": {**vars(setup), "ephemeris": setup.ephemeris and str(setup.ephemeris)},
         "families": {
             family: [
@@ -51,7 +53,7 @@ def write_metric_file(path: Path, content: MetricFile) -> None:
 
 def read_metric_file(path: Path) -> MetricFile:
     with reading(path):
-        document = check_header(path, "metrics", json.loads(path.read_bytes()))
+        document = FORMAT.checked(path, json.loads(path.read_bytes()))
         families = {}
         for family, entries in document["families"].items():
             semicoherent, *coherent = map(_metric, entries)

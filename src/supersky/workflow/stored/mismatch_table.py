@@ -10,7 +10,9 @@ from pyarrow import parquet
 
 from supersky.constants import Array, Case
 from supersky.formats.files import written_whole
-from supersky.formats.provenance import Header, Parameters, check_header, make_header, reading
+from supersky.formats.provenance import Header, Parameters, StoredFormat, reading
+
+FORMAT = StoredFormat("mismatch", version=1)
 
 CASE_COLUMNS = ["frequency", "coh_mismatch", "semi_mismatch"]
 TRIAL_COLUMNS = [
@@ -34,7 +36,7 @@ def write_mismatch_table(path: Path, parameters: Parameters, groups: Iterable[Ro
             pa.field(name, pa.from_numpy_dtype(kind), nullable=False)
             for name, kind in _TYPES.items()
         ],
-        metadata={"supersky": json.dumps(make_header("mismatch", parameters))},
+        metadata={"supersky": json.dumps(FORMAT.header(parameters))},
     )
     with (
         written_whole(path) as file,
@@ -62,7 +64,7 @@ def write_mismatch_table(path: Path, parameters: Parameters, groups: Iterable[Ro
 def read_mismatch_header(path: Path) -> Header:
     with reading(path):
         stored = parquet.read_schema(path).metadata or {}
-        return check_header(path, "mismatch", json.loads(stored.get(b"supersky", "null")))
+        return FORMAT.checked(path, json.loads(stored.get(b"supersky", "null")))
 
 
 def read_row_groups(path: Path) -> Iterator[RowGroup]:

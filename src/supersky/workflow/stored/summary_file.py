@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from supersky.formats.files import written_whole
-from supersky.formats.provenance import Header, Parameters, check_header, make_header, reading
+from supersky.formats.provenance import Header, Parameters, StoredFormat, reading
 from supersky.paper.tables.histograms import Histograms, SetupSummary
+
+FORMAT = StoredFormat("summary", version=1)
 
 
 def write_summary(path: Path, parameters: Parameters, summary: SetupSummary) -> None:
-    header = {**make_header("summary", parameters), "description": summary.description}
+    header = {**FORMAT.header(parameters), "description": summary.description}
     arrays: dict[str, Any] = {
         f"{family}.{name}": array
         for family, histograms in summary.families.items()
@@ -25,7 +27,7 @@ def write_summary(path: Path, parameters: Parameters, summary: SetupSummary) -> 
 
 def read_summary_header(path: Path) -> Header:
     with reading(path), open(path, "rb") as file, np.load(file) as archive:
-        return check_header(path, "summary", json.loads(archive["header"].item()))
+        return FORMAT.checked(path, json.loads(archive["header"].item()))
 
 
 def read_summary(path: Path) -> SetupSummary:
