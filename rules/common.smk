@@ -52,10 +52,8 @@ def tables_of(*jobs):
 
 def reported_tables(job, caption="table"):
     """The same as outputs, with each table marked for the report."""
-    return [
-        report(path, caption=f"captions/{caption}.rst", category="Tables") if path.endswith(".csv") else path
-        for path in tables_of(job)
-    ]
+    marks = {"caption": f"captions/{caption}.rst", "category": "Tables"}
+    return [report(path, **marks) if path.endswith(".csv") else path for path in tables_of(job)]
 
 
 def one_of(names):
