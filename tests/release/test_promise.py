@@ -1,0 +1,46 @@
+"""A program written against the release keeps working, with the release's results."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+RECORDED = json.loads((HERE / "recorded.json").read_text())
+
+
+def leaves(value, path=""):
+    """{path: number or text} of nested lists and dictionaries."""
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    # A list keeps its length, but a dictionary may gain keys.
+    found = {f"{path}/length": len(value)} if isinstance(value, list) else {}
+    for key, item in items:
+        found |= leaves(item, f"{path}/{key}")
+    return found
+
+
+def expected(path, value):
+    if not isinstance(value, float):
+        return value
+    # The kernels' float32 rounds differently on another processor, which can also tip a trial.
+    if any(word in path for word in ("fstat", "interpolation/", "mismatches/")):
+        return pytest.approx(value, rel=1e-3, abs=1e-5)
+    return pytest.approx(value, rel=1e-5, abs=0)
+
+
+@pytest.mark.slow
+def test_the_program_sees_what_it_saw_in_the_release(tmp_path):
+    command = [sys.executable, HERE / "program.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    seen = leaves(json.loads(done.stdout))
+    changed = {
+        path: (value, seen.get(path, "missing"))
+        for path, value in leaves(RECORDED).items()
+        if seen.get(path, "missing") != expected(path, value)
+    }
+    assert not changed
