@@ -115,6 +115,7 @@ def test_bad_input_exits_2_with_one_line_and_no_output(supersky, tmp_path, comma
     assert [path.name for path in tmp_path.iterdir()] == ["list.txt"]
 
 
+@pytest.mark.slow
 def test_plan_shows_progress_on_a_terminal(supersky):
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "supersky", *PLAN.split(), "--trials", "100", "--json"]
@@ -124,6 +125,7 @@ def test_plan_shows_progress_on_a_terminal(supersky):
     assert json.loads(done.stdout)["trials"] == 100
 
 
+@pytest.mark.slow
 def test_help_loads_no_numerical_library_and_the_product_no_lalsuite():
     script = """if True:
         import pkgutil, sys
@@ -148,6 +150,7 @@ def run_page(page, language, directory, interpreter, preamble=""):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_walk_from_a_gwosc_list_to_a_weave_run(tmp_path):
     alias = f'lalpulsar_Weave() {{ {shlex.join(weave.launcher("Weave"))} "$@"; }}'
     output = run_page("own-search.md", "sh", tmp_path, ["bash", "-e"], alias)
@@ -156,5 +159,6 @@ def test_the_walk_from_a_gwosc_list_to_a_weave_run(tmp_path):
     assert planned == pytest.approx(real, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_python_examples(tmp_path):
     assert "mu_fstat" in run_page("python.md", "python", tmp_path, [sys.executable])

@@ -40,6 +40,7 @@ def test_agrees_with_a_dense_sum_at_any_metric_mismatch(setup, frequency, spindo
         assert np.abs(found / expected - 1)[small].max() < 0.01
 
 
+@pytest.mark.slow
 def test_offsets_of_hundreds_of_cycles_do_not_alias():
     rng = np.random.default_rng(3)
     setup = regular_setup(1, 2)

@@ -3,6 +3,8 @@ from helpers.project import Run
 
 from supersky.workflow.catalogue import FIGURES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "setup",

@@ -38,6 +38,7 @@ def install(requirement, site):
     return site
 
 
+@pytest.mark.slow
 def test_the_wheel_makes_every_figure_on_a_bare_machine_in_2035(tmp_path):
     source = copy_project(tmp_path / "source")
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
@@ -56,6 +57,7 @@ def test_the_wheel_makes_every_figure_on_a_bare_machine_in_2035(tmp_path):
     assert len(list((run.directory / ".snakemake" / "cache").rglob("*run_trials*.nbc"))) == 1
 
 
+@pytest.mark.slow
 def test_an_install_from_git_carries_the_workflow(tmp_path):
     source = copy_project(tmp_path / "source")
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]

@@ -9,6 +9,8 @@ from references import oracle, weave
 from supersky import compute_metrics, plan, read_setup, write_weave_setup
 from supersky.search.tiling import with_common_spacing
 
+pytestmark = pytest.mark.slow
+
 H1_L1 = {"detectors": ["H1", "L1"]}
 
 

@@ -8,6 +8,8 @@ import time
 import pytest
 from helpers.project import Run
 
+pytestmark = pytest.mark.slow
+
 CONFIG = {
     "trials": 300_000,
     "frequencies": [100],

@@ -20,6 +20,8 @@ from supersky.workflow.jobs.trial_plan import stream_seed
 from supersky.workflow.stored.metric_file import read_metric_file
 from supersky.workflow.stored.mismatch_table import TRIAL_COLUMNS, read_mismatch_header
 
+pytestmark = pytest.mark.slow
+
 SEGMENT_FILE = "it's $(touch pwned) {x}; <b>&.txt"
 SETUPS = 6  # five of the reduced config, and one from that file
 POOLED = ["underestimation", "relative_errors", "distributions", "scorecard"]
