@@ -5,6 +5,8 @@ channels:
 dependencies:
   - python=3.11
   - astropy-base=8.0.3
+  - h5py=3.16.0
+  - igwn-ligolw=2.1.1
   - jplephem=2.24
   - matplotlib-base=3.11.2
   - numba=0.68.1

@@ -79,7 +79,8 @@ def test_the_pins_meet_the_project_and_the_conda_environment_follows_them():
     runtime = pins("requirements.txt")
     assert "lalsuite" in pins("test-requirements.txt").keys() - runtime.keys()
     project = tomllib.loads((TOP / "pyproject.toml").read_text())["project"]
-    for requirement in map(Requirement, project["dependencies"]):
+    needed = project["dependencies"] + project["optional-dependencies"]["formats"]
+    for requirement in map(Requirement, needed):
         assert runtime[canonicalize_name(requirement.name)] in requirement.specifier
 
     dependencies = yaml.safe_load((TOP / "envs" / "conda.yaml").read_text())["dependencies"]
@@ -87,7 +88,7 @@ def test_the_pins_meet_the_project_and_the_conda_environment_follows_them():
     del conda["python"]
     assert conda == {name: runtime[name] for name in conda}
     driver_only = {"click", "jsonschema", "pygments", "snakemake", "tqdm"}
-    assert set(conda) == {Requirement(line).name for line in project["dependencies"]} - driver_only
+    assert set(conda) == {Requirement(line).name for line in needed} - driver_only
 
 
 def test_the_published_results_are_a_full_run_of_the_config():
