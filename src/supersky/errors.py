@@ -2,6 +2,7 @@
 
 import math
 from numbers import Real
+from typing import TypeGuard
 
 
 class InputError(ValueError):
@@ -12,9 +13,14 @@ class SetupWarning(UserWarning):
     """A setup that can be computed, but whose results need care."""
 
 
+def _is_number(value: object) -> TypeGuard[Real]:
+    # numpy counts a timedelta64 among the integers.
+    return isinstance(value, Real) and type(value).__name__ not in ("bool", "timedelta64")
+
+
 def require_positive(name: str, value: object, most: float = math.inf) -> float:
     """Return `value` as a float in (0, most]."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if not _is_number(value) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     if float(value) > most:
         raise InputError(f"{name} is {float(value):g}, above the limit of {most:g}")
@@ -23,7 +29,7 @@ def require_positive(name: str, value: object, most: float = math.inf) -> float:
 
 def require_whole(name: str, value: object, least: int, most: float = math.inf) -> int:
     """Return `value` as an int in [least, most]. A float such as 1e5 counts as whole."""
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
+    if not _is_number(value) or value % 1 != 0:
         raise InputError(f"{name} must be a whole number, not {value!r}")
     whole = int(value)  # type: ignore[call-overload]
     if whole < least:
@@ -36,7 +42,7 @@ def require_whole(name: str, value: object, least: int, most: float = math.inf) 
 def require_range(name: str, bounds: object) -> tuple[float, float]:
     """Return `bounds` as finite (low, high) with low <= high."""
     try:
-        low, high = map(float, bounds)  # type: ignore[call-overload]
+        low, high = map(float, [] if isinstance(bounds, str) else bounds)  # type: ignore[call-overload]
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a pair (low, high), not {bounds!r}") from None
     if not (math.isfinite(low) and math.isfinite(high)):

@@ -13,8 +13,8 @@ from supersky.errors import InputError, SetupWarning
 from supersky.formats.files import decode, read_bytes
 from supersky.formats.segment_json import is_json, parse_segment_json
 from supersky.formats.segment_text import parse_segment_text
-from supersky.observing.quantities import parse_duration
 from supersky.observing.setups import Setup, checked_detectors, checked_ref_time, checked_weights
+from supersky.observing.typed_values import duration
 from supersky.observing.windows import DEFAULT_MIN_COVERAGE, cut_into_windows
 
 FilePath = str | os.PathLike[str]
@@ -61,7 +61,7 @@ def read_setup(
 
     segments, hint = files[0].segments, ""
     if segment_length is not None:
-        length = parse_duration("the segment length", str(segment_length))
+        length = duration("the segment length", segment_length)
         segments = cut_into_windows([file.segments for file in files], length, min_coverage)
     elif np.median(np.diff(segments)) < _NEARLY_A_DAY:
         hint = (

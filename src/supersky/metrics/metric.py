@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from supersky.constants import OBLIQUITY, Array
-from supersky.errors import InputError
+from supersky.observing.typed_values import POINT_UNITS, SPIN_UNITS, finite_rows, in_unit
+
+_REDUCED_UNITS = ["", "", *SPIN_UNITS]
 
 
 def sky_vectors(alpha: Array, delta: Array) -> Array:
@@ -21,20 +23,6 @@ def sky_angles(vectors: Array) -> Array:
     """(alpha in [0, 2 pi), delta) of vectors (..., 3), shape (..., 2)."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.stack([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))], -1)
-
-
-def checked_rows(name: str, rows: ArrayLike, widths: range) -> Array:
-    """One row or many of finite numbers, as a float array."""
-    try:
-        array = np.asarray(rows, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be rows of numbers: {error}") from None
-    if array.ndim not in (1, 2) or array.shape[-1] not in widths:
-        wanted = f"{widths[0]} to {widths[-1]}" if len(widths) > 1 else widths[0]
-        raise InputError(f"{name} must be rows of {wanted} numbers, not of shape {array.shape}")
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, but hold NaN or infinity")
-    return array
 
 
 def gram_matrix(factor: Array) -> Array:
@@ -99,6 +87,7 @@ class Metric:
 
     def at_frequency(self, frequency: float) -> Self:
         """The same metric at another frequency (Hz): the sky's phase is proportional to it."""
+        frequency = in_unit("frequency", frequency, "Hz")
         ratio = frequency / self.frequency
         root = self.root.copy()
         root[:, -2:] *= ratio
@@ -112,11 +101,11 @@ class Metric:
 
     def mismatch(self, differences: ArrayLike) -> Array:
         """mu = d . g . d for each row d of differences in the reduced coordinates."""
-        return np.sum((self._rows(differences) @ self.factor.T) ** 2, axis=-1)
+        return np.sum((self._rows(differences, _REDUCED_UNITS) @ self.factor.T) ** 2, axis=-1)
 
     def to_reduced(self, points: ArrayLike) -> Array:
         """Rows (alpha, delta, f, f1dot, ...) at ref_time -> rows (A, B, nu, nu1dot, ...)."""
-        rows = self._rows(points)
+        rows = self._rows(points, POINT_UNITS)
         sky, spin = sky_vectors(rows[..., 0], rows[..., 1]), rows[..., 2:]
         n_a, n_b, n_c = (sky @ self.axes.T).T
         first = np.where(n_c < 0, -1, 1) * (n_a + 1) if self.side_by_side else n_a
@@ -128,7 +117,7 @@ class Metric:
 
         `hemisphere` is the sign of n_c for each row; by default that of the disc on its side.
         """
-        rows = self._rows(points)
+        rows = self._rows(points, _REDUCED_UNITS)
         first, n_b, nu = rows[..., 0], rows[..., 1], rows[..., 2:]
         if hemisphere is None:
             hemisphere = first if self.side_by_side else 1
@@ -140,8 +129,8 @@ class Metric:
         spin = np.linalg.solve(self._spin_mixing(sky), (nu - sky @ self.offsets.T)[..., None])
         return np.concatenate([sky_angles(sky), spin[..., 0]], axis=-1)
 
-    def _rows(self, points: ArrayLike) -> Array:
-        return checked_rows("points", points, range(self.dimension, self.dimension + 1))
+    def _rows(self, points: ArrayLike, units: list[str]) -> Array:
+        return finite_rows("points", points, units, range(self.dimension, self.dimension + 1))
 
     def _spin_mixing(self, sky: Array) -> Array:
         identity = np.eye(self.dimension - 2)

@@ -8,6 +8,7 @@ from supersky.metrics.metric import Metric, MetricSet
 from supersky.metrics.phase_metric import all_roots, shifted_roots, spin_shift
 from supersky.observing.motion import detector_motion
 from supersky.observing.setups import Setup
+from supersky.observing.typed_values import in_unit
 
 
 def compute_metrics(setup: Setup, frequency: float = 100.0, spindowns: int = 1) -> MetricSet:
@@ -21,7 +22,7 @@ def compute_metrics(setup: Setup, frequency: float = 100.0, spindowns: int = 1) 
         frequency: the highest frequency of the search (Hz).
         spindowns: the number of frequency derivatives, 0 to 3.
     """
-    frequency = require_positive("frequency", frequency, MAX_FREQUENCY)
+    frequency = require_positive("frequency", in_unit("frequency", frequency, "Hz"), MAX_FREQUENCY)
     spindowns = require_whole("spindowns", spindowns, 0, MAX_SPINDOWNS)
     n_spin = spindowns + 1
     motion = detector_motion(setup)

@@ -10,7 +10,6 @@ from supersky.kernels.columns import as_columns
 from supersky.kernels.fstat import mismatch_table
 from supersky.kernels.rules import node_bounds
 from supersky.kernels.threads import run_threaded
-from supersky.metrics.metric import checked_rows
 from supersky.metrics.phase_metric import quadrature_orders
 from supersky.mismatch.banks import cartesian_points
 from supersky.observing.motion import (
@@ -22,6 +21,7 @@ from supersky.observing.motion import (
     rotation_harmonics,
 )
 from supersky.observing.setups import Setup
+from supersky.observing.typed_values import POINT_UNITS, finite_rows, in_unit
 
 _NEGLIGIBLE_MATCH = 2e-5
 _ROWS_A_TASK = 2048
@@ -41,10 +41,12 @@ def fstat_mismatch(
         cosi, psi: the cosine of the inclination, and the polarisation angle (rad), for each row.
     """
     widths = range(3, 4 + MAX_SPINDOWNS)
-    signal_rows = np.atleast_2d(checked_rows("signals", signals, widths))
-    template_rows = np.atleast_2d(checked_rows("templates", templates, widths))
-    angles = [checked_rows(name, np.reshape(values, (-1, 1)), range(1, 2))
-              for name, values in (("cosi", cosi), ("psi", psi))]  # fmt: skip
+    signal_rows = np.atleast_2d(finite_rows("signals", signals, POINT_UNITS, widths))
+    template_rows = np.atleast_2d(finite_rows("templates", templates, POINT_UNITS, widths))
+    angles = [
+        finite_rows(name, np.reshape(in_unit(name, values, unit), (-1, 1)), [unit], range(1, 2))
+        for name, values, unit in (("cosi", cosi, ""), ("psi", psi, "rad"))
+    ]
     if np.any(np.abs(angles[0]) > 1):
         raise InputError("cosi must lie between -1 and 1")
     if signal_rows.shape[1] != template_rows.shape[1]:

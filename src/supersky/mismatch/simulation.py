@@ -18,6 +18,7 @@ from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.mismatch.banks import template_banks
 from supersky.mismatch.fstat import segment_records
 from supersky.observing.setups import Setup
+from supersky.observing.typed_values import in_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +68,8 @@ def simulate(
 
     trials = require_whole("trials", trials, 1, MAX_TRIALS_IN_MEMORY)
     metrics = compute_metrics(setup, frequency, spindowns)
-    ranges = signal_ranges(frequency, [require_range("f1dot", f1dot)], spindowns)
+    f1dot = require_range("f1dot", in_unit("f1dot", f1dot, "Hz/s"))
+    ranges = signal_ranges(metrics.semicoherent.frequency, [f1dot], spindowns)
     simulation = Simulation(segment_records(setup), metrics, coh_mismatch, semi_mismatch, ranges)
     return pd.DataFrame(simulation.run(seed, 0, trials), copy=False)
 

@@ -1,6 +1,7 @@
 """A search setup: segments, detectors and reference time."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,9 +17,12 @@ from supersky.constants import (
     YEAR,
     Array,
 )
-from supersky.errors import InputError, require_positive
+from supersky.errors import InputError, SetupWarning, require_positive
 from supersky.observing.detectors import SITES
-from supersky.observing.quantities import parse_time
+from supersky.observing.quantities import are_day_numbers
+from supersky.observing.typed_values import gps_times, ratios
+
+_FAR_YEARS = 8  # a Unix time is ten years off
 
 
 class Setup:
@@ -47,6 +51,21 @@ class Setup:
         self.weights = checked_weights(weights, self.detectors)
         self.ref_time = self.mid_time if ref_time is None else checked_ref_time(ref_time)
         self.ephemeris = None if ephemeris is None else Path(ephemeris)
+        self._warn_of_mistaken_times()
+
+    def _warn_of_mistaken_times(self) -> None:
+        years = (abs(self.ref_time - self.mid_time) - self.span / 2) / YEAR
+        if are_day_numbers(self.segments):
+            doubt = "the segments look like MJDs or other day numbers, but are taken as GPS seconds"
+        elif years > _FAR_YEARS:
+            kind = "an MJD or JD" if are_day_numbers(self.ref_time) else "another kind of time"
+            doubt = (
+                f"the reference time {self.ref_time:.15g} is taken as GPS seconds, {years:.0f} "
+                f"years from the data; it looks like {kind} (write an MJD as 58598MJD)"
+            )
+        else:
+            return
+        warnings.warn(doubt, SetupWarning, stacklevel=3)
 
     def __repr__(self) -> str:
         return (
@@ -99,6 +118,7 @@ def _outside_ephemeris(gps: float) -> str:
 
 
 def _checked_segments(segments: ArrayLike) -> Array:
+    segments = gps_times("segments", segments)
     try:
         times = np.array(segments, dtype=float)
     except (TypeError, ValueError) as error:
@@ -124,10 +144,11 @@ def _checked_segments(segments: ArrayLike) -> Array:
 
 
 def checked_ref_time(ref_time: float | str) -> float:
+    converted = gps_times("reference time", ref_time)
     try:
-        gps = parse_time(str(ref_time))
-    except InputError as error:
-        raise InputError(f"reference time: {error}") from None
+        gps = float(str(converted))  # which refuses lists and booleans, and takes a LIGOTimeGPS
+    except ValueError:
+        raise InputError(f"reference time: {converted!r} is not one time") from None
     if not 0 <= gps <= LAST_GPS_TIME:
         raise InputError(f"reference time: {_outside_ephemeris(gps)}")
     return gps
@@ -150,7 +171,11 @@ def checked_detectors(detectors: Sequence[str]) -> tuple[str, ...]:
 
 def checked_weights(weights: Sequence[float] | None, detectors: Sequence[str]) -> Array:
     """One weight for each detector, scaled to a sum of 1."""
-    given = [1.0] * len(detectors) if weights is None else np.atleast_1d(weights).tolist()
+    given = (
+        [1.0] * len(detectors)
+        if weights is None
+        else np.atleast_1d(ratios("weights", weights)).tolist()
+    )
     if len(given) != len(detectors):
         raise InputError(
             f"each of the detectors {','.join(detectors)} needs one weight; {len(given)} given"

@@ -16,6 +16,7 @@ from supersky.mismatch.counts import volume_count
 from supersky.mismatch.fstat import segment_records
 from supersky.mismatch.simulation import Simulation
 from supersky.observing.setups import Setup
+from supersky.observing.typed_values import SPIN_UNITS, in_unit
 from supersky.search.coherent_count import coherent_count
 from supersky.search.tiling import SKY_SHIFT, Tiling, with_common_spacing
 
@@ -195,10 +196,10 @@ class _Search:
 def _checked_ranges(
     freq: Range, spindown_ranges: Sequence[Range | None], spindowns: int | None
 ) -> list[Range]:
-    band = require_range("freq", freq)
+    band = require_range("freq", in_unit("freq", freq, "Hz"))
     require_positive("the lower end of freq", band[0])
     given = {
-        order: require_range(f"f{order}dot", bounds)
+        order: require_range(f"f{order}dot", in_unit(f"f{order}dot", bounds, SPIN_UNITS[order]))
         for order, bounds in enumerate(spindown_ranges, start=1)
         if bounds is not None
     }
