@@ -1,27 +1,48 @@
 """Reading what people saved, and writing so that a file is either whole or absent."""
 
+import bz2
 import codecs
 import glob
+import gzip
+import io
+import lzma
 import os
 import re
+import sys
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
 from supersky.errors import InputError
 
-MAX_INPUT_BYTES = 50_000_000
+MAX_INPUT_BYTES = 50_000_000  # before unpacking, and after
+STANDARD_INPUT = Path("-")
+
+_COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 
 
 def read_bytes(path: Path) -> bytes:
+    """The content of a file or of standard input ("-"), unpacked if it is compressed."""
     try:
-        with open(path, "rb") as file:
-            content = file.read(MAX_INPUT_BYTES + 1)
+        with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else open(path, "rb") as file:
+            content = _within_limit(path, file)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    for start, module in _COMPRESSIONS.items():
+        if re.match(start, content):
+            try:
+                return _within_limit(path, module.open(io.BytesIO(content)))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"{path}: the archive is damaged or cut off ({error})") from None
+    return content
+
+
+def _within_limit(path: Path, file: BinaryIO) -> bytes:
+    content = file.read(MAX_INPUT_BYTES + 1)
     if len(content) > MAX_INPUT_BYTES:
-        raise InputError(f"{path}: the file is above the limit of {MAX_INPUT_BYTES // 10**6} MB")
+        raise InputError(f"{path}: the content is above the limit of {MAX_INPUT_BYTES // 10**6} MB")
     return content
 
 

@@ -59,9 +59,8 @@ def _entry_setups(entry: Config, geometry: Parameters) -> Iterator[NamedSetup]:
         if "detectors" in entry:
             inherited["weights"] = None
         parameters = {**inherited, **entry, "half": "own"}
-        setup = file_setup(parameters)
         parameters["segment_file_sha256"] = [file_digest(path) for path in entry["segment_file"]]
-        yield NamedSetup(parameters, setup)
+        yield NamedSetup(parameters, file_setup(parameters))
     elif keys in (_CONTIGUOUS, _SPREAD):
         for half, count, days, span in _grid(entry):
             parameters = {
