@@ -1,6 +1,8 @@
 """The error for bad input, and the checks of single values that raise it."""
 
 import math
+import sys
+import warnings
 from numbers import Real
 from typing import TypeGuard
 
@@ -50,3 +52,11 @@ def require_range(name: str, bounds: object) -> tuple[float, float]:
     if low > high:
         raise InputError(f"{name} is reversed: {low:g} is above {high:g}; give low:high")
     return low, high
+
+
+def warn(doubt: str) -> None:
+    """A `SetupWarning` at the user's own line, however deep in the package it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("supersky."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(doubt, SetupWarning, stacklevel=level)

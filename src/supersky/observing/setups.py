@@ -1,12 +1,12 @@
 """A search setup: segments, detectors and reference time."""
 
 import os
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from supersky.constants import (
     DAY,
@@ -17,37 +17,62 @@ from supersky.constants import (
     YEAR,
     Array,
 )
-from supersky.errors import InputError, SetupWarning, require_positive
+from supersky.errors import InputError, require_positive, warn
 from supersky.observing.detectors import SITES
 from supersky.observing.quantities import are_day_numbers
-from supersky.observing.typed_values import gps_times, ratios
+from supersky.observing.typed_values import duration, gps_times, in_unit, ratios
+from supersky.observing.windows import DEFAULT_MIN_COVERAGE, cut_into_windows
 
+DEFAULT_DETECTOR = "L1"
 _FAR_YEARS = 8  # a Unix time is ten years off
+
+
+@dataclass(frozen=True)
+class WeaveSettings:
+    """What a Weave setup file says beyond its segments, detectors and reference time."""
+
+    spindowns: int = 1
+    directed: bool = False  # its metrics hold for one sky position only
+    sft_counts: tuple[int, ...] | None = None  # which Weave checks in each segment
 
 
 class Setup:
     """The data of a semicoherent search.
 
     Args:
-        segments: (N, 2) start and end times in GPS seconds. Their order is kept.
-        detectors: names out of G1, H1, K1, L1 and V1, in any case and order.
-        ref_time: the time of all frequencies and spindowns, as GPS seconds or an ISO date; by
-            default the middle of the span.
+        segments: (N, 2) start and end times, as GPS seconds or any type of date. Their order is
+            kept. With `segment_length` they are science segments, or {detector: its own}.
+        detectors: names out of G1, H1, K1, L1 and V1, in any case and order; by default those
+            that `segments` names, or else L1.
+        ref_time: the time of all frequencies and spindowns; by default the middle of the span.
         weights: 1 / S_X for each detector, in the order of `detectors`; by default equal.
         ephemeris: a JPL kernel (.bsp); by default astropy's built-in ephemeris.
+        segment_length: seconds, a duration, or text such as "2d". Windows of this length are laid
+            end to end from the first data.
+        min_coverage: windows with less data than this fraction, averaged over the detectors,
+            are dropped.
     """
 
     def __init__(
         self,
-        segments: ArrayLike,
-        detectors: Sequence[str] = ("L1",),
-        ref_time: float | str | None = None,
+        segments: Any,
+        detectors: Sequence[str] | None = None,
+        ref_time: Any = None,
         weights: Sequence[float] | None = None,
         *,
         ephemeris: str | os.PathLike[str] | None = None,
+        segment_length: Any = None,
+        min_coverage: float = DEFAULT_MIN_COVERAGE,
     ) -> None:
+        self.detectors = checked_detectors(_named_by(segments) if detectors is None else detectors)
+        if segment_length is not None:
+            science = _lists_of(self.detectors, segments)
+            length = duration("the segment length", segment_length)
+            segments = cut_into_windows(science, length, in_unit("min_coverage", min_coverage))
+        elif isinstance(segments, Mapping):
+            raise InputError("a list for each detector needs a segment length to cut them by")
         self.segments = _checked_segments(segments)
-        self.detectors = checked_detectors(detectors)
+        self.weave = WeaveSettings()
         self.weights = checked_weights(weights, self.detectors)
         self.ref_time = self.mid_time if ref_time is None else checked_ref_time(ref_time)
         self.ephemeris = None if ephemeris is None else Path(ephemeris)
@@ -65,7 +90,7 @@ class Setup:
             )
         else:
             return
-        warnings.warn(doubt, SetupWarning, stacklevel=3)
+        warn(doubt)
 
     def __repr__(self) -> str:
         return (
@@ -117,8 +142,29 @@ def _outside_ephemeris(gps: float) -> str:
     return f"GPS time {gps:.15g} is outside the ephemeris (1980 to 2099)"
 
 
-def _checked_segments(segments: ArrayLike) -> Array:
-    segments = gps_times("segments", segments)
+def _named_by(segments: Any) -> Sequence[str]:
+    """The keys of a dictionary, or the detector of a gwpy flag."""
+    if isinstance(segments, Mapping):
+        return [str(key)[:2] for key in segments]
+    return [getattr(segments, "ifo", None) or DEFAULT_DETECTOR]
+
+
+def _lists_of(detectors: Sequence[str], science: Any) -> list[Array]:
+    """Each detector's science segments. One without a list is given those of the others."""
+    if not isinstance(science, Mapping):
+        return [_checked_intervals(science)] * len(detectors)
+    lists = dict(zip(checked_detectors(_named_by(science)), science.values(), strict=True))
+    if strangers := set(lists) - set(detectors):
+        raise InputError(f"{min(strangers)} has data, but is not among the detectors")
+    lists = {name: _checked_intervals(own) for name, own in lists.items()}
+    if missing := [name for name in detectors if name not in lists]:
+        warn(f"{', '.join(missing)} has no list, and is taken to have data whenever another has")
+    anyone = np.concatenate(list(lists.values()))
+    return [lists.get(name, anyone) for name in detectors]
+
+
+def _checked_intervals(segments: Any, most: float = np.inf) -> Array:
+    segments = gps_times("segments", getattr(segments, "active", segments))  # of a gwpy flag
     try:
         times = np.array(segments, dtype=float)
     except (TypeError, ValueError) as error:
@@ -127,23 +173,28 @@ def _checked_segments(segments: ArrayLike) -> Array:
         raise InputError("the list of segments is empty")
     if times.ndim != 2 or times.shape[1] != 2:
         raise InputError(f"segments must have shape (N, 2), not {times.shape}")
-    if len(times) > MAX_SEGMENTS:
-        raise InputError(f"{len(times):,} segments are above the limit of {MAX_SEGMENTS:,}")
+    if len(times) > most:
+        raise InputError(f"{len(times):,} segments are above the limit of {most:,}")
     for number, (start, end) in enumerate(times.tolist(), start=1):
         if fault := interval_fault(start, end):
             raise InputError(f"segment {number}: {fault}")
-        if end - start > MAX_SEGMENT_LENGTH:
-            raise InputError(
-                f"segment {number} lasts {(end - start) / DAY:g} days, "
-                f"above the limit of {MAX_SEGMENT_LENGTH / DAY:g}"
-            )
+    return times
+
+
+def _checked_segments(segments: Any) -> Array:
+    times = _checked_intervals(segments, MAX_SEGMENTS)
+    if (longest := np.diff(times).max()) > MAX_SEGMENT_LENGTH:
+        raise InputError(
+            f"segment {np.diff(times).argmax() + 1} lasts {longest / DAY:g} days, "
+            f"above the limit of {MAX_SEGMENT_LENGTH / DAY:g}"
+        )
     if np.diff(times).sum() > MAX_TOTAL_LENGTH:
         raise InputError(f"the segments add up to over the limit of {MAX_TOTAL_LENGTH / YEAR:g} yr")
     times.setflags(write=False)
     return times
 
 
-def checked_ref_time(ref_time: float | str) -> float:
+def checked_ref_time(ref_time: Any) -> float:
     converted = gps_times("reference time", ref_time)
     try:
         gps = float(str(converted))  # which refuses lists and booleans, and takes a LIGOTimeGPS

@@ -14,6 +14,7 @@ from supersky.metrics.metric import Metric, MetricSet
 from supersky.observing.setups import Setup
 
 FORMAT = StoredFormat("metrics", version=1)
+_SETUP_FIELDS = ("segments", "detectors", "weights", "ref_time")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,10 @@ def write_metric_file(path: Path, content: MetricFile) -> None:
     setup = content.setup
     document = {
         **FORMAT.header(content.parameters),
-        "setup": {**vars(setup), "ephemeris": setup.ephemeris and str(setup.ephemeris)},
+        "setup": {
+            **{name: getattr(setup, name) for name in _SETUP_FIELDS},
+            "ephemeris": setup.ephemeris and str(setup.ephemeris),
+        },
         "families": {
             family: [
                 {**asdict(metric), "matrix": metric.matrix}
