@@ -1,0 +1,80 @@
+"""A table in text, split by the one separator that suits the whole file best."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from supersky.constants import MAX_LINES
+from supersky.errors import InputError
+from supersky.observing.quantities import DATE, NUMBER
+
+Row = tuple[int, list[str]]  # line number and cells
+
+# A spreadsheet's #VALUE!, #N/A or ##### stands for a value, so its row is no comment.
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?](?:[,;\t\"]|$)|N/A\b|#*[,;\t]\d{7}))")
+_TRAILING_COMMENT = re.compile(r"^([-+.\d][^#%]*?)\s*[#%].*", re.DOTALL)
+# With two or more separators, digit groups cannot be taken for decimals.
+_GROUPED = re.compile(r"(\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})+)([.,]\d+)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_LONGEST_LINE = 10_000
+
+
+@dataclass(frozen=True)
+class TextTable:
+    rows: list[Row]
+    comments: list[Row]  # whole lines that start with # or %, split in the same way
+    separator: str
+
+
+def split_table(text: str, worth: Callable[[list[list[str]]], float]) -> TextTable:
+    """Try each dialect on the whole text, and keep the first whose rows are worth most."""
+    text = re.sub(rf"({DATE}) +(?=\d\d?:)", r"\1T", text)  # a date and its time are one cell
+    lines = re.sub(r"(?<=\d) +(UTC|GMT|Z)\b", "", text).split("\n")
+    if len(lines) > MAX_LINES + 1:
+        raise InputError(f"the file is above the limit of {MAX_LINES:,} lines")
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        raise InputError(f"line {lines.index(longest) + 1}: too long for a table")
+    body = ["" if _COMMENT.match(line) else line for line in lines]
+    # (what separates cells, quoting). The last is for lists that were joined from several kinds,
+    # and no quoting for a stray quote, which would swallow the rows after it.
+    dialects = [
+        (separators, quoting)
+        for separators in [*(s for s in "\t;|," if s in text), " \t", " \t;|,"]
+        for quoting in [csv.QUOTE_MINIMAL, csv.QUOTE_NONE][: 1 + ('"' in text)]
+    ]
+    best = max(dialects, key=lambda dialect: worth([row for _, row in _rows(body, *dialect)]))
+    comments = [line.strip() if _COMMENT.match(line) else "" for line in lines]
+    return TextTable(
+        list(_rows(body, *best)), list(_rows(comments, best[0], csv.QUOTE_NONE)), best[0][0]
+    )
+
+
+def _rows(lines: list[str], separators: str, quoting: int) -> Iterator[Row]:
+    alike = str.maketrans(separators, separators[0] * len(separators))
+    reader = csv.reader(
+        (line.translate(alike) for line in lines),
+        delimiter=separators[0],
+        quoting=quoting,  # type: ignore[arg-type]
+        skipinitialspace=True,
+    )
+    try:
+        for fields in reader:
+            cells = [_TRAILING_COMMENT.sub(r"\1", field.strip(" \t\"'")) for field in fields]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error:  # a quote that never closes: this is not the dialect
+        return
+
+
+def plain_number(cell: str) -> str:
+    """The cell without digit groups or a decimal comma, if it is a number that has them."""
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
+    return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
+
+
+def is_number(cell: str) -> bool:
+    return cell.isdigit() or re.fullmatch(NUMBER, plain_number(cell)) is not None
