@@ -1,0 +1,101 @@
+"""Whose data each segment list is. What the call and the files leave open gets a warning."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from supersky.constants import Array
+from supersky.errors import warn
+from supersky.formats.segment_list import SegmentList, detectors_within
+from supersky.observing.detectors import SITES
+from supersky.observing.setups import DEFAULT_DETECTOR
+
+Names = tuple[str, ...]
+Source = tuple[Path, SegmentList]
+
+
+def detectors_from(sources: Sequence[Source]) -> Names:
+    """The detectors of a call that names none."""
+    named = [name for _, found in sources for name in found.detectors]
+    hinted = [name for path, found in sources if not found.detectors for name in _hint(path)]
+    # One file's name is too little to change the default; names that differ are not.
+    if len(sources) > 1 and len({*named, *hinted}) > 1 and hinted:
+        named += hinted
+        warn(f"the detectors are taken from the files' names: {', '.join(dict.fromkeys(named))}")
+    return tuple(name for name in dict.fromkeys(named) if name in SITES) or (DEFAULT_DETECTOR,)
+
+
+def lists_by_detector(
+    sources: Sequence[Source], detectors: Names, science: bool
+) -> dict[str, Array]:
+    """All the segments of each detector that has a list, in the order of `detectors`.
+
+    Detectors share their coherent segments as a matter of course, but not their `science` ones.
+    """
+    owners = [found.detectors for _, found in sources]
+    unnamed = [k for k, owner in enumerate(owners) if not owner]
+    if unnamed:
+        free = tuple(d for d in detectors if not any(d in owner for owner in owners)) or detectors
+        guessed = _guessed_owners([sources[k] for k in unnamed], free, science)
+        for k, owner in zip(unnamed, guessed, strict=True):
+            owners[k] = owner
+    if not any(set(owner) & set(detectors) for owner in owners):
+        if sources[0][1].weave is None:  # whose segments are not anybody's data
+            warn(f"{_listed(sources, owners)}, but it is used for {', '.join(detectors)}")
+        owners = [detectors] * len(sources)
+    for source, owner in zip(sources, owners, strict=True):
+        if not set(owner) & set(detectors):
+            warn(f"{_listed([source], [owner])}, which is not searched; it is left out")
+    lists = {
+        name: [found.segments for (_, found), o in zip(sources, owners, strict=True) if name in o]
+        for name in detectors
+    }
+    return {name: np.concatenate(parts) for name, parts in lists.items() if parts}
+
+
+def _hint(path: Path) -> Names:
+    return detectors_within(path.name)
+
+
+def _guessed_owners(sources: Sequence[Source], detectors: Names, science: bool) -> list[Names]:
+    """By the files' names, or else by their order, or else by when they have data."""
+    hints = [_hint(path) for path, _ in sources]
+    by_time = _by_time(sources, detectors)
+    if len(sources) == 1 or len(detectors) == 1:
+        owners = [detectors] * len(sources)
+        sure = all(set(hint) <= set(detectors) for hint in hints) and by_time is not None
+        sure &= len(detectors) == 1 or not science
+    elif all(hint and set(hint) <= set(detectors) for hint in hints):
+        owners = hints
+        sure = len(sources) != len(detectors) or hints == [(name,) for name in detectors]
+    elif len(sources) == len(detectors):
+        owners = [(name,) for name in detectors]
+        one_after_another = by_time is not None and len(set(by_time)) == 1
+        sure = not one_after_another and all(
+            h in ((), o) for h, o in zip(hints, owners, strict=True)
+        )
+    else:
+        owners, sure = by_time or [detectors] * len(sources), False
+    if not sure:
+        warn(f"assuming that {_listed(sources, owners)}; if not, give each detector and its list")
+    return owners
+
+
+def _by_time(sources: Sequence[Source], detectors: Names) -> list[Names] | None:
+    """Each list to the first detector that has none for that stretch of time, if there is one."""
+    spans: dict[str, list[tuple[float, float]]] = {name: [] for name in detectors}
+    owners: list[Names] = []
+    for _, found in sources:
+        start, end = found.segments.min(), found.segments.max()
+        free = [n for n, taken in spans.items() if all(e <= start or end <= s for s, e in taken)]
+        if not free:
+            return None
+        spans[free[0]].append((start, end))
+        owners.append((free[0],))
+    return owners
+
+
+def _listed(sources: Sequence[Source], owners: Sequence[Names]) -> str:
+    pairs = zip(sources, owners, strict=True)
+    return ", ".join(f"{path} has data of {'+'.join(owner)}" for (path, _), owner in pairs)
