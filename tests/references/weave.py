@@ -24,15 +24,17 @@ def run(program, *arguments):
         raise RuntimeError(f"{program} failed:\n{done.stdout[-1000:]}{done.stderr[-2000:]}")
 
 
-def own_setup_file(path, setup, spindowns=1):
+def own_setup_file(path, setup, spindowns=1, metric_type="all-sky", sft_counts=None):
     segments = path.with_suffix(".txt")
-    np.savetxt(segments, setup.segments, "%.3f")
+    columns = [setup.segments, sft_counts] if sft_counts else [setup.segments]
+    np.savetxt(segments, np.column_stack(columns), "%.15g")
     run(
         "WeaveSetup",
         f"--segment-list={segments}",
         f"--detectors={','.join(setup.detectors)}",
         f"--ref-time={setup.ref_time:.3f}",
         f"--spindowns={spindowns}",
+        f"--metric-type={metric_type}",
         f"--ephem-earth={oracle.EPHEMERIS_FILES[0]}",
         f"--ephem-sun={oracle.EPHEMERIS_FILES[1]}",
         f"--output-file={path}",
@@ -82,12 +84,17 @@ def toplist(setup_file, setup, signal, cosi, psi, ranges, semi, coh, *arguments)
     return np.sort(fits.getdata(output, "mean2F_toplist"), order="mean2F")[::-1]
 
 
+def on_signal(setup_file, setup, signal, cosi, psi):
+    """The mean 2F of the one template that is the signal."""
+    point = [(value, value) for value in signal[2:]]
+    sky = f"--alpha={signal[0]:.17g}/0", f"--delta={signal[1]:.17g}/0"
+    return toplist(setup_file, setup, signal, cosi, psi, point, 1, None, *sky)[0]["mean2F"]
+
+
 def injection_mismatch(setup_file, setup, signal, cosi, psi, ranges, semi, coh):
     """The mismatch of an all-sky search at the nearest template, and at the loudest."""
     found = toplist(setup_file, setup, signal, cosi, psi, ranges, semi, coh)
-    on_signal = [(value, value) for value in signal[2:]]
-    sky = f"--alpha={signal[0]:.17g}/0", f"--delta={signal[1]:.17g}/0"
-    perfect = toplist(setup_file, setup, signal, cosi, psi, on_signal, semi, None, *sky)[0]
+    perfect = on_signal(setup_file, setup, signal, cosi, psi)
 
     metrics = compute_metrics(setup, ranges[0][1], len(ranges) - 1)
     metric = with_common_spacing(metrics, coh or semi, semi).semicoherent
@@ -99,4 +106,4 @@ def injection_mismatch(setup_file, setup, signal, cosi, psi, ranges, semi, coh):
     on_rim = np.hypot(np.abs(templates[:, 0]) - 1, templates[:, 1]) > 1 - 1e-4
     templates[on_rim, 0] = np.copysign(templates[on_rim, 0], at[0])
     nearest = metric.mismatch(templates - at).argmin()
-    return 1 - found["mean2F"][[nearest, 0]] / perfect["mean2F"]
+    return 1 - found["mean2F"][[nearest, 0]] / perfect

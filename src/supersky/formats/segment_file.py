@@ -1,104 +1,156 @@
-"""A setup from a segment file in any of its forms."""
+"""A setup from segment files in any of their forms."""
 
 import os
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from supersky.constants import DAY, MAX_LINES, Array
-from supersky.errors import InputError, SetupWarning
+from supersky.constants import DAY, Array
+from supersky.errors import InputError, warn
+from supersky.formats import segment_hdf5
 from supersky.formats.files import decode, read_bytes
+from supersky.formats.ownership import Source, detectors_from, lists_by_detector
 from supersky.formats.segment_json import is_json, parse_segment_json
+from supersky.formats.segment_list import SegmentList
 from supersky.formats.segment_text import parse_segment_text
+from supersky.formats.segment_xml import is_xml, parse_segment_xml
 from supersky.observing.setups import Setup, checked_detectors, checked_ref_time, checked_weights
-from supersky.observing.typed_values import duration
-from supersky.observing.windows import DEFAULT_MIN_COVERAGE, cut_into_windows
+from supersky.observing.windows import DEFAULT_MIN_COVERAGE
 
 FilePath = str | os.PathLike[str]
 
 _NEARLY_A_DAY = 0.99 * DAY  # lets a sidereal day pass
-
-
-@dataclass(frozen=True)
-class _SegmentFile:
-    segments: Array
-    detectors: Sequence[str] = ("L1",)
-    ref_time: float | None = None
+_CUTTING_HINT = (
+    "; if these are science segments, cut them into coherent ones with "
+    "--segment-length 2d (segment_length in a config or in Python)"
+)
 
 
 def read_setup(
     path: FilePath | Sequence[FilePath],
     detectors: Sequence[str] | None = None,
-    ref_time: float | str | None = None,
+    ref_time: Any = None,
     weights: Sequence[float] | None = None,
     *,
-    segment_length: float | str | None = None,
+    segment_length: Any = None,
     min_coverage: float = DEFAULT_MIN_COVERAGE,
     ephemeris: FilePath | None = None,
 ) -> Setup:
-    """Read a segment list as text, CSV or JSON, or a Weave setup. Segments are sorted, not merged.
+    """Read a segment list or a Weave setup. Segments are sorted, not merged.
 
     Args:
-        path: the file; with `segment_length`, also one file for each detector.
-        detectors: by default those of a Weave setup, or else L1.
-        ref_time: GPS seconds or an ISO date; by default that of a Weave setup, or else the
-            middle of the span.
-        weights, ephemeris: as for `Setup`.
-        segment_length: seconds, or text such as "2d". If given, the file lists science
-            segments, which are cut into windows of this length.
-        min_coverage: windows with less than this fraction of data are dropped.
+        path: the file, or "-" for standard input. With `segment_length` there may be several:
+            those of one detector are united, and different detectors are averaged.
+        detectors: by default those that the files name, or else L1.
+        ref_time: by default that of a Weave setup, or else the middle of the span.
+        weights, segment_length, min_coverage, ephemeris: as for `Setup`.
     """
-    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(p) for p in path]
-    if not paths or (len(paths) > 1 and segment_length is None):
+    sources = read_sources(path)
+    first_path, first = sources[0]
+    if segment_length is None and any(other != first_path for other, _ in sources):
         raise InputError("give one segment file, or several with a segment length to cut them by")
-    files = [_read_file(path) for path in paths]
-    detectors = checked_detectors(files[0].detectors if detectors is None else detectors)
-    checked_weights(weights, detectors)
-    ref_time = files[0].ref_time if ref_time is None else checked_ref_time(ref_time)
+    names = detectors_from(sources) if detectors is None else checked_detectors(detectors)
+    checked_weights(weights, names)
+    ref_time = first.ref_time if ref_time is None else checked_ref_time(ref_time)
+    lists = lists_by_detector(sources, names, science=segment_length is not None)
 
-    segments, hint = files[0].segments, ""
     if segment_length is not None:
-        length = duration("the segment length", segment_length)
-        segments = cut_into_windows([file.segments for file in files], length, min_coverage)
-    elif np.median(np.diff(segments)) < _NEARLY_A_DAY:
-        hint = (
-            "; if these are science segments, cut them into coherent ones with "
-            "--segment-length 2d (segment_length in a config or in Python)"
-        )
-    try:
-        setup = Setup(segments, detectors, ref_time, weights, ephemeris=ephemeris)
-    except InputError as error:
-        raise InputError(f"{paths[0]}: {error}{hint}") from None
+        cutting = {"segment_length": segment_length, "min_coverage": min_coverage}
+        setup, hint = Setup(lists, names, ref_time, weights, ephemeris=ephemeris, **cutting), ""
+    else:
+        segments = _coherent_segments(first_path, list(lists.values()))
+        hint = _CUTTING_HINT if np.median(np.diff(segments)) < _NEARLY_A_DAY else ""
+        with _naming(first_path, hint):
+            setup = Setup(segments, names, ref_time, weights, ephemeris=ephemeris)
+    if first.weave is not None:
+        as_stored = segment_length is None and set(names) == set(first.detectors)
+        setup.weave = first.weave if as_stored else replace(first.weave, sft_counts=None)
     if short := int(np.sum(setup.lengths < _NEARLY_A_DAY)):
-        warnings.warn(
-            f"{paths[0]}: {short} of {setup.n_segments} segments are under a day long, "
-            f"where the paper has not validated the metric{hint}",
-            SetupWarning,
-            stacklevel=2,
+        warn(
+            f"{first_path}: {short} of {setup.n_segments} segments are under a day long, "
+            f"where the paper has not validated the metric{hint}"
         )
     return setup
 
 
-def _read_file(path: Path) -> _SegmentFile:
-    content = read_bytes(path)
-    text = None if content.startswith(b"SIMPLE  =") else decode(path, content)
+def read_sources(path: FilePath | Sequence[FilePath]) -> list[Source]:
+    """Every list in these files, with the pages of one reply joined."""
     try:
-        if text is None:
+        paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(p) for p in path]
+    except TypeError:
+        raise InputError("give the names of files; segments in memory go to Setup") from None
+    if not paths:
+        raise InputError("give at least one segment file")
+    return list(_with_pages_joined([(path, found) for path in paths for found in _read(path)]))
+
+
+@contextmanager
+def _naming(path: Path, hint: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}{hint}") from None
+
+
+def _read(path: Path) -> list[SegmentList]:
+    content = read_bytes(path)
+    binary = content.startswith((b"SIMPLE  =", segment_hdf5.SIGNATURE))
+    text = "" if binary else decode(path, content)
+    with _naming(path):
+        if content.startswith(segment_hdf5.SIGNATURE):
+            lists = segment_hdf5.parse_segment_hdf5(content)
+        elif binary:
             from supersky.formats.weave_setup import parse_weave_setup  # astropy is slow to load
 
-            segments, detectors, ref_time = parse_weave_setup(content)
-            return _SegmentFile(_sorted(segments), detectors, ref_time)
-        if is_json(text):
-            return _SegmentFile(_sorted(np.array(parse_segment_json(text))))
-        if text.count("\n") > MAX_LINES:
-            raise InputError(f"the file is above the limit of {MAX_LINES:,} lines")
-        return _SegmentFile(_sorted(np.array(parse_segment_text(text))))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+            lists = [parse_weave_setup(content)]
+        elif is_xml(text):
+            lists = parse_segment_xml(text)
+        else:
+            lists = parse_segment_json(text) if is_json(text) else parse_segment_text(text)
+        if not (lists := [found for found in lists if len(found.segments)]):
+            raise InputError("the list of segments is empty")
+        for one in lists:
+            flags = sorted({other.flag for other in lists if other.detectors == one.detectors})
+            if len(flags) > 1:
+                raise InputError(f"it has the flags {', '.join(flags)}; save the one to search")
+    for doubt in dict.fromkeys(doubt for found in lists for doubt in found.doubts):
+        warn(f"{path}: {doubt}")
+    return lists
 
 
-def _sorted(segments: Array) -> Array:
-    return segments[np.lexsort((segments[:, 1], segments[:, 0]))]
+def _with_pages_joined(sources: list[Source]) -> Iterator[Source]:
+    while sources:
+        path, found = sources.pop(0)
+        if found.page is None:
+            yield path, found
+            continue
+        number, pages, total = found.page
+        parts = [found.segments]
+        for wanted in (k for k in range(1, pages + 1) if k != number):
+            keys = [(other.page, other.detectors) for _, other in sources]
+            if (key := ((wanted, pages, total), found.detectors)) not in keys:
+                raise InputError(
+                    f"{path}: this is page {number} of {pages}, and page {wanted} is missing; "
+                    "give the files of all pages"
+                )
+            parts.append(sources.pop(keys.index(key))[1].segments)
+        if (count := sum(map(len, parts))) != total:
+            raise InputError(f"{path}: the reply has {count} of its {total} segments")
+        yield path, replace(found, segments=np.concatenate(parts), page=None)
+
+
+def _coherent_segments(path: Path, lists: list[Array]) -> Array:
+    """In order of time. A segment that several detectors list is one segment."""
+    if all(np.array_equal(lists[0], other) for other in lists):
+        segments = lists[0][np.lexsort(lists[0].T[::-1])]
+    else:
+        segments = np.unique(np.concatenate(lists), axis=0)
+        if any(len(own) != len(segments) for own in lists):
+            warn(f"{path}: the detectors' segments differ; each is searched with all detectors")
+    if repeats := len(segments) - len(np.unique(segments, axis=0)):
+        warn(f"{path}: {repeats} segments are repeats, and each is searched again")
+    return segments

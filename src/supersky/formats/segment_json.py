@@ -1,14 +1,21 @@
-"""Segment lists as JSON: GWOSC's "segments", the segment database's "active", or a bare list."""
+"""Segment lists as JSON: GWOSC's replies, the segment database's and gwpy's, or a bare list."""
 
 import json
 import re
 from typing import Any
 
-from supersky.constants import MAX_LINES
 from supersky.errors import InputError
+from supersky.formats.segment_list import (
+    Interval,
+    SegmentList,
+    checked_intervals,
+    detectors_of,
+    veto_doubts,
+)
 from supersky.observing.quantities import parse_time
-from supersky.observing.setups import interval_fault
 
+_LIST_KEYS = ("segments", "active", "results")
+_DETECTOR_KEYS = ("ifo", "detector", "id", "name")
 _COMMENT_LINE = re.compile(r"(?m)^[ \t]*+(?://|#).*")
 
 
@@ -16,7 +23,7 @@ def is_json(text: str) -> bool:
     return _COMMENT_LINE.sub("", text[:10_000]).lstrip().startswith(("{", "["))
 
 
-def parse_segment_json(text: str) -> list[tuple[float, float]]:
+def parse_segment_json(text: str) -> list[SegmentList]:
     try:
         # Comments and trailing commas come with editing by hand.
         document = json.loads(re.sub(r",(?=\s*+[\]}])", "", _COMMENT_LINE.sub("", text)))
@@ -24,29 +31,48 @@ def parse_segment_json(text: str) -> list[tuple[float, float]]:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise InputError("not a segment list: the JSON is too deeply nested or too long") from None
-    if isinstance(document, dict):
-        document = document.get("segments", document.get("active"))
-    if not isinstance(document, list):
-        raise InputError('the JSON has no list of [start, end] under "segments" or "active"')
-    if not document:
-        raise InputError("the list of segments is empty")
-    if len(document) > MAX_LINES:
-        raise InputError(f"the list is above the limit of {MAX_LINES:,} entries")
+    fields = document if isinstance(document, dict) else {"segments": document}
+    entries = next((fields[key] for key in _LIST_KEYS if key in fields), None)
+    if not isinstance(entries, list):
+        raise InputError('the JSON has no list under "segments", "active" or "results"')
     intervals = []
-    for number, entry in enumerate(document, start=1):
+    for number, entry in enumerate(entries, start=1):
         try:
             intervals.append(_interval(entry))
         except InputError as error:
             raise InputError(f"segment {number}: {error}") from None
-    return intervals
+    # A page of GWOSC's reply names its timeline only in the links to other pages.
+    links = re.findall(r"/timelines/([^/]+)", f"{fields.get('next')} {fields.get('previous')}")
+    names = [*(fields.get(key) for key in _DETECTOR_KEYS), *links]
+    metadata = fields.get("metadata")
+    veto = isinstance(metadata, dict) and metadata.get("active_indicates_ifo_badness")
+    return [
+        SegmentList(
+            checked_intervals(intervals),
+            next(filter(None, map(detectors_of, names)), ()),
+            page=_page(fields, len(entries)),
+            doubts=veto_doubts(veto),
+        )
+    ]
 
 
-def _interval(entry: Any) -> tuple[float, float]:
+def _page(fields: dict[str, Any], entries: int) -> tuple[int, int, int] | None:
+    """(number, pages, segments in all), if this is only a part of GWOSC's version 2 reply."""
+    number, pages, total = (
+        fields.get(key) for key in ("page_number", "num_pages", "results_count")
+    )
+    if not (fields.get("next") or fields.get("previous")) and pages in (None, 0, 1):
+        if total not in (None, entries):
+            raise InputError(f"the reply has only {entries} of its {total} segments")
+        return None
+    if not (isinstance(number, int) and isinstance(pages, int) and isinstance(total, int)):
+        raise InputError("this is one page of a longer reply, and does not say which")
+    return number, pages, total
+
+
+def _interval(entry: Any) -> Interval:
     if isinstance(entry, dict):
         entry = [entry.get("start"), entry.get("end", entry.get("stop"))]
     if not isinstance(entry, list) or len(entry) < 2:
         raise InputError(f"{json.dumps(entry)[:40]} is not a pair [start, end]")
-    start, end = (parse_time(str(time)) for time in entry[:2])
-    if fault := interval_fault(start, end):
-        raise InputError(fault)
-    return start, end
+    return parse_time(str(entry[0])), parse_time(str(entry[1]))

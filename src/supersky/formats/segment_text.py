@@ -1,155 +1,196 @@
 """Segment lists as text: LALSuite, segwizard, GWOSC and gwpy columns, or a spreadsheet's CSV."""
 
-import csv
 import re
-from collections.abc import Iterator
-from itertools import takewhile
+from collections import Counter
+
+import numpy as np
 
 from supersky.errors import InputError
-from supersky.observing.quantities import DATE, parse_time
+from supersky.formats.segment_list import Interval, SegmentList, detectors_of, detectors_within
+from supersky.formats.text_table import Row, TextTable, is_number, plain_number, split_table
+from supersky.observing.quantities import DATE, are_day_numbers, parse_time
 from supersky.observing.setups import interval_fault
 
-Row = tuple[int, list[str]]  # line number and fields
-Interval = tuple[float, float]
+Columns = dict[str, int]  # of the start, and of the end or the duration
 
 _COLUMN_WORDS = {
     "start": {"start", "tstart", "starttime", "begin", "beg", "from", "gpsstart", "startgps"},
     "end": {"end", "tend", "endtime", "stop", "tstop", "until", "to", "gpsend", "endgps"},
     "duration": {"duration", "dur", "length"},
 }
-_NUMERIC = re.compile(r"[-+\d.,:/ eETZ]*\d[-+\d.,:/ eETZ]*|nan|inf|", re.IGNORECASE)
-_TIME_FORMS = [re.compile(r"\d{7}|\d[.,]\d+[eE]|\d{1,3}([ ,.']\d{3}){2}"), re.compile(DATE)]
-# A spreadsheet's #VALUE! or #N/A stands for a time, so its row must not vanish as a comment.
-_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?](?:[,;\t\"]|$)|N/A\b|#*[,;\t]\d{7})")
-_DAY_NUMBERS = (20_000, 80_000)  # as a spreadsheet's dates or as MJD, all of this century
-_LARGEST_INDEX = 1e7  # as a GPS time, April 1980
+_GPS = r"\d{8,}|\d[.,]\d*[eE]\+?0*[7-9]|\d{1,3}(?:[ ,.'\u2019]\d{3}){2,}"
+# With forms that we do not read, so that they get an error
+_DATE = rf"{DATE}|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}|\d\d?[- ][A-Za-z]{{3,9}}[- ]\d{{4}}"
+_TIME = re.compile(rf"(?<![\d.])(?:{_GPS}|{_DATE})")
+_TIME_CELL = re.compile(rf"\+?(?:{_GPS})(?:[.,]\d*)?(?: *GPS)?|(?:{_DATE})(?:[T ][-+\d:.,Z ]+)?")
+_NAMING_COMMENT = re.compile(r"\b(?:ifos?|detectors?)\b[ :=]+(\w\d\b(?:[, +]+\w\d\b)*)", re.I)
 
 
-def parse_segment_text(text: str) -> list[Interval]:
-    """(start, end) in the order of the file. Errors begin with the line's number."""
-    rows = list(_rows(text))
-    first = next((k for k, (_, fields) in enumerate(rows) if _is_data(fields, rows[-1][1])), None)
-    if first is None and rows and len(re.findall(r"\d{4}", " ".join(rows[-1][1]))) > 1:
-        first = len(rows) - 1  # times in a form that we do not read, for an error that shows one
-    if first is None:
-        raise InputError("the list is empty: no line has a start and an end time")
-    headings = [fields for _, fields in rows[:first]]
-    data = [row for row in rows[first:] if row[1] not in headings]  # files may have been joined
-    named = _named_columns(headings[-1], data[0][1]) if headings else None
-    # Leading columns of words, such as the detector's name, or of nothing
-    labels = min(len(list(takewhile(_is_label, fields))) for _, fields in data)
-    if named is None and all(_values(fields, labels)[1:] in ([], ["0"]) for _, fields in data):
-        raise InputError(
-            f"line {data[0][0]}: one time on each line looks like timestamps, "
-            "not segments; each line needs a start and an end"
-        )
-    intervals = []
-    for line, fields in data:
-        try:
-            start, end = _by_name(fields, named) if named else _by_position(_values(fields, labels))
-            if fault := interval_fault(start, end):
-                raise InputError(fault)
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
-        intervals.append((start, end))
-    if all(_DAY_NUMBERS[0] < start < end < _DAY_NUMBERS[1] for start, end in intervals):
+def parse_segment_text(text: str) -> list[SegmentList]:
+    """A list for each detector that a column names, or just one. Errors begin with the line."""
+    table = split_table(text, _worth)
+    titles, data, doubts = _titles_and_data(table)
+    columns = _named_columns(titles, table.comments, data[0]) or _usual_columns(data)
+    # Words and numbers before the times may differ in count from line to line.
+    ragged = columns.get("end") == columns["start"] + 1 and len(_time_columns(data[-1][1])) == 2
+    intervals = np.array([_interval(row, columns, ragged) for row in data])
+    if are_day_numbers(intervals):
         raise InputError(
             f"line {data[0][0]}: {intervals[0][0]:g} looks like a spreadsheet's day number or an "
             "MJD; give GPS seconds or ISO dates"
         )
-    return intervals
+    if table.separator != " " and columns["start"] > 0:
+        doubts += [
+            f"line {line} is left out as a comment, although it has the columns of a segment"
+            for line, cells in table.comments
+            if _time_columns(cells)[:1] == [columns["start"]]
+        ][:1]
+    owners = _owners(data, [row for row in table.comments + titles if row[0] < data[0][0]])
+    return [
+        SegmentList(intervals[[o == owner for o in owners]], owner, doubts=tuple(doubts))
+        for owner in dict.fromkeys(owners)
+    ]
 
 
-def _rows(text: str) -> Iterator[Row]:
-    for number, line in enumerate(text.split("\n"), start=1):
-        line = _COMMENT.split(line, maxsplit=1)[0].rstrip()
-        if len(line) > 10_000:
-            raise InputError(f"line {number}: too long for a segment list")
-        fields = [field.strip(" \t\"'") for field in _split(line)]
-        if any(fields):
-            yield number, fields
+def _time_columns(cells: list[str]) -> list[int]:
+    return [column for column, cell in enumerate(cells) if _TIME_CELL.fullmatch(cell)]
 
 
-def _split(line: str) -> list[str]:
-    if "-" in line or "/" in line:  # keep a date and its time of day in one field
-        line = re.sub(rf"({DATE}) +(?=\d\d?:)", r"\1T", line)
-        line = re.sub(r"(?<=\d) +(UTC|GMT|Z)\b", "", line)
-    decimal_commas = re.fullmatch(r"\s*\d+(,\d{1,6})?(\s+\d+(,\d{1,6})?)+", line)
-    for delimiter in ";|\t,":
-        if delimiter in line and not (delimiter == "," and decimal_commas):
-            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            # A tab among columns that are aligned with spaces, or after a comma, is only a space.
-            if delimiter != "\t" or not re.search(r"\d{7} +\d|\d +\d{7}|,\s*\t|\d{7},\d{7}", line):
-                return fields
-    return line.split()
-
-
-def _is_label(field: str) -> bool:
-    return not field or (field[0].isalpha() and not re.search(r"^nan$|^inf|\d{7}", field, re.I))
-
-
-def _is_data(fields: list[str], last_row: list[str]) -> bool:
-    """Titles and headings are not. A mistyped first segment is, so that it gets its error."""
-    if all(_NUMERIC.fullmatch(field) for field in fields):
-        return True
-    return any(
-        form.match(field) and form.match(model)
-        for field, model in zip(fields, last_row, strict=False)
-        for form in _TIME_FORMS
+def _worth(rows: list[list[str]]) -> float:
+    """How many rows have two times; failing that, a little for those with two numbers."""
+    return sum(len(_time_columns(cells)) > 1 for cells in rows) or 1e-6 * sum(
+        sum(bool(is_number(cell) or _TIME_CELL.fullmatch(cell)) for cell in cells) > 1
+        for cells in rows
     )
 
 
-def _values(fields: list[str], labels: int) -> list[str]:
-    """The fields after the first `labels` columns, without empty ones at the end."""
-    last = max(k for k, field in enumerate(fields) if field)
-    return fields[labels : last + 1]
+def _titles_and_data(table: TextTable) -> tuple[list[Row], list[Row], list[str]]:
+    """The lines above the first segment, those from it on, and doubts about the division."""
+    model = max((cells for _, cells in table.rows[::-1]), key=lambda c: _worth([c]), default=[])
+    doubts = []
+    for first, (line, cells) in enumerate(table.rows):
+        if _is_summary(cells, model, table.rows[first + 1 :]):
+            doubts.append(f"line {line} has two times, but is left out: it is unlike the segments")
+        elif _is_data(cells, model):
+            headings = [cells for _, cells in table.rows[:first]]  # repeated in joined files
+            data = [row for row in table.rows[first:] if row[1] not in headings]
+            return table.rows[:first], data, doubts
+    raise InputError("the list is empty: no line has a start and an end time")
 
 
-def _named_columns(heading: list[str], first_row: list[str]) -> dict[str, int] | None:
-    """Where a heading puts the start, and the end or the duration, if it names them."""
-    columns: dict[str, int] = {}
+def _is_data(cells: list[str], model: list[str]) -> bool:
+    """Titles and headings are not. A mistyped first segment is, so that it gets its error."""
+    timed, filled = _time_columns(model), [cell for cell in cells if cell]
+    if len(_TIME.findall(" | ".join(cells))) > 1 or any(_alike(cells, model, k) for k in timed):
+        return True
+    if not timed:
+        return _worth([cells]) > 0
+    numbering = [str(k) for k in range(len(filled))]  # as pandas heads its columns
+    return filled != numbering and all(is_number(c) or c.lower() in ("nan", "inf") for c in filled)
+
+
+def _alike(cells: list[str], model: list[str], column: int) -> bool:
+    """Whether the cell starts with a time of the same kind as the model's."""
+    kind = _DATE if re.match(_DATE, model[column]) else _GPS
+    return column < len(cells) and re.match(kind, cells[column]) is not None
+
+
+def _is_summary(cells: list[str], model: list[str], below: list[Row]) -> bool:
+    """A sentence such as "O3a from 1238166018 to 1253977218", above lines of another shape."""
+    times, usual = _time_columns(cells), _time_columns(model)
+    if len(_TIME.findall(" | ".join(cells))) < 2 or not (usual and cells[0][:1].isalpha()):
+        return False
+    lined_up = usual if len(cells) == len(model) else usual[:1]
+    if times == usual or any(_alike(cells, model, column) for column in lined_up):
+        return False
+    if len(times) < 2 or times[1] != times[0] + 1:
+        return True
+    rest = [_time(row[k]) for _, row in below for k in _time_columns(row)[:2]]
+    return _time(cells[times[0]]) <= min(rest) and max(rest) <= _time(cells[times[1]])
+
+
+def _named_columns(titles: list[Row], comments: list[Row], first: Row) -> Columns | None:
+    """Where the last line above the data puts the start, and the end or the duration."""
+    above = titles or [row for row in comments if row[0] < first[0]]
+    heading = [cell for cell in above[-1][1] if cell not in ("#", "%")] if above else []
+    columns: Columns = {}
     for position, title in enumerate(heading):
         words = set(re.findall("[a-z]+", title.lower()))
         for column, names in _COLUMN_WORDS.items():
-            in_seconds = column != "duration" or words - names <= {"s", "sec", "seconds"}
-            if words & names and in_seconds:
+            in_seconds = column != "duration" or words - names <= {"s", "sec", "seconds", "gps"}
+            if words & names and in_seconds and "ns" not in words:
                 columns.setdefault(column, position)
-    complete = "start" in columns and len(set(columns.values())) == len(columns) > 1
+    if "start" not in columns or not len(set(columns.values())) == len(columns) > 1:
+        return None
     # Split at spaces, a heading such as "GPS start  GPS end" does not line up with its columns.
-    return columns if complete and len(heading) == len(first_row) else None
+    times = set(_time_columns(first[1]))
+    named_times = {position for name, position in columns.items() if name != "duration"}
+    if times:
+        fits = named_times <= times and columns.get("duration") not in times
+        return columns if fits and ("end" in columns or len(times) == 1) else None
+    return columns if len(heading) == len(first[1]) else None
 
 
-def _by_name(fields: list[str], columns: dict[str, int]) -> Interval:
-    second = columns["end" if "end" in columns else "duration"]
-    if max(columns["start"], second) >= len(fields):
-        raise InputError("a segment needs a start and an end")
-    start, value = _time(fields[columns["start"]]), _time(fields[second])
-    return start, value if "end" in columns else start + value
+def _usual_columns(data: list[Row]) -> Columns:
+    """`[labels or index] start end [anything]`, where most lines have them."""
+    found = Counter(tuple(_time_columns(cells)[:2]) for _, cells in data[::-1])
+    times = max(found, key=lambda columns: (len(columns), found[columns]))
+    if len(times) == 2:
+        start, end = times
+    else:
+        start = times[0] if times else _start_among_small_numbers(data[0][1])
+        end = start + 1
+    if times and end == start + 1 and all(_is_timestamp(cells[start:]) for _, cells in data):
+        raise InputError(
+            f"line {data[0][0]}: one time on each line looks like timestamps, not segments; each "
+            "line needs a start and an end, or a heading that names the start and the duration"
+        )
+    return {"start": start, "end": end}
 
 
-def _by_position(values: list[str]) -> Interval:
-    """`start end [anything]`, or `index start end [duration]`."""
-    if len(values) < 2:
-        raise InputError("a segment needs a start and an end")
-    first, second = _time(values[0]), _time(values[1])
-    if len(values) > 2 and values[2][:1].isdigit() and first < _LARGEST_INDEX:
-        third = _time(values[2])
-        duration_fits = len(values) > 3 and values[3] == f"{third - second:.15g}"
-        if second >= _LARGEST_INDEX or duration_fits:
-            return second, third
-    if len(values) > 2 and first < _LARGEST_INDEX <= second:
-        raise InputError(f"{values[2][:40]!r} is not a finite end time")
-    return first, second
+def _start_among_small_numbers(cells: list[str]) -> int:
+    """Times near the GPS epoch do not stand out. An index shows by `end - start = duration`."""
+    first = next((k for k, cell in enumerate(cells) if is_number(cell)), 0)
+    values = [_time(cell) for cell in cells[first : first + 4] if is_number(cell)]
+    return first + (len(values) == 4 and values[2] - values[1] == values[3])
 
 
-def _time(field: str) -> float:
-    if not field:
+def _is_timestamp(cells: list[str]) -> bool:
+    """Seconds, and perhaps nanoseconds."""
+    if not cells or not _TIME_CELL.fullmatch(cells[0]):
+        return False
+    if len(cells) == 1 or cells[1][:1] in ("#", "%"):
+        return True
+    return cells[1].isdigit() and int(cells[1]) < min(1e9, _time(cells[0]))
+
+
+def _interval(row: Row, columns: Columns, ragged: bool) -> Interval:
+    line, cells = row
+    first, second = columns["start"], columns.get("end", columns.get("duration", 0))
+    if ragged and len(times := _time_columns(cells)) == 2:
+        first, second = times
+    try:
+        if max(first, second) >= len(cells):
+            raise InputError("a segment needs a start and an end")
+        start, value = _time(cells[first]), _time(cells[second])
+        end = value if "end" in columns else start + value
+        if fault := interval_fault(start, end):
+            raise InputError(fault)
+    except InputError as error:
+        raise InputError(f"line {line}: {error}") from None
+    return start, end
+
+
+def _time(cell: str) -> float:
+    if not cell:
         raise InputError("a start or end time is missing")
-    if not field.isdigit():
-        # With two or more separators, digit groups cannot be taken for decimals.
-        grouped = re.fullmatch(r"(\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})+)([.,]\d+)?", field)
-        if grouped:
-            field = grouped[1].replace(grouped[2], "") + (grouped[3] or "")
-        if re.fullmatch(r"\d+,\d+([eE][-+]?\d+)?", field):
-            field = field.replace(",", ".")
-    return parse_time(field)
+    return parse_time(plain_number(cell))
+
+
+def _owners(data: list[Row], above: list[Row]) -> list[tuple[str, ...]]:
+    """Each row's detectors: from a column of them, or a line such as "# ifo: H1" above."""
+    for column in range(min(len(cells) for _, cells in data)):
+        if all(detectors_of(cells[column]) for _, cells in data):
+            return [detectors_of(cells[column]) for _, cells in data]
+    named = _NAMING_COMMENT.search("\n".join(" ".join(cells) for _, cells in above))
+    return [detectors_within(named[1]) if named else ()] * len(data)

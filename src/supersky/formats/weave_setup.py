@@ -4,20 +4,22 @@ import io
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
 
 import supersky
-from supersky.constants import DAY, Array
-from supersky.errors import InputError
+from supersky.constants import DAY, MAX_SPINDOWNS, Array
+from supersky.errors import InputError, warn
 from supersky.formats.files import written_whole
-from supersky.metrics.metric import Metric
+from supersky.formats.segment_list import SegmentList, checked_intervals
+from supersky.metrics.metric import Metric, MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.observing.ephemeris import interpolated_position
 from supersky.observing.quantities import parse_time, utc_text
-from supersky.observing.setups import Setup
+from supersky.observing.setups import Setup, WeaveSettings
 
 FIDUCIAL_FREQUENCY = 100.0  # Weave rescales from here to the top of its band
 
@@ -25,33 +27,55 @@ _EPHEMERIS_STEPS = {"earth": 7200.0, "sun": 72000.0}  # s, as in LALSuite's own 
 _EPHEMERIS_MARGIN = 2 * DAY
 _DE405 = 2  # LALSuite's label for tables in ICRS axes and TDB units
 _MAX_OFFSETS = 7
+_DENSITY_TOLERANCE = 1.1
 _LAST_LAL_TIME = 2**31 - 1
 
 
-def parse_weave_setup(content: bytes) -> tuple[Array, list[str], float]:
-    """Segments (N, 2), detectors and reference time, from a file of 2017 or later."""
+def parse_weave_setup(content: bytes) -> SegmentList:
+    """The segments and settings of a file of 2017 or later."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of LALSuite's keywords, which bend the standard
-            hdus = fits.open(io.BytesIO(content))
-            header = hdus[0].header
-            table = next(h.data for h in hdus if h.header.get("HDUNAME", h.name) == "segments")
+            hdus = {h.header.get("HDUNAME", h.name): h for h in fits.open(io.BytesIO(content))}
+            header, table = hdus["PRIMARY"].header, hdus["segments"].data
             times = [table[f"{edge}_s"] + 1e-9 * table[f"{edge}_ns"] for edge in ("start", "end")]
-            detectors = list(header["DETECT*"].values())
+            order = np.lexsort(times[::-1])
+            counts = table["numSFTs"][order].tolist()
+            spindowns = hdus["semi_rssky_metric"].header["NAXIS1"] - 3
+            directed = header.get("METRIC-TYPE") == "directed"
+            detectors = tuple(header["DETECT*"].values())
             ref_time = parse_time(header["DATE-OBS"])
-    except (StopIteration, KeyError, OSError, TypeError, ValueError, fits.VerifyError):
+    except (KeyError, OSError, TypeError, ValueError, fits.VerifyError):
         raise InputError("this FITS file is not a whole Weave setup with segments") from None
-    return Setup(np.column_stack(times)).segments, detectors, ref_time
+    doubt = f"only {MAX_SPINDOWNS} of its {spindowns} spindowns are used"
+    return SegmentList(
+        checked_intervals(np.column_stack(times)[order]),
+        detectors,
+        ref_time=ref_time,
+        weave=WeaveSettings(min(spindowns, MAX_SPINDOWNS), directed, tuple(counts)),
+        doubts=(doubt,) if spindowns > MAX_SPINDOWNS else (),
+    )
 
 
-def write_weave_setup(path: str | os.PathLike[str], setup: Setup, spindowns: int = 1) -> None:
-    """Write the file that `lalpulsar_Weave --setup-file` reads. LALSuite is not needed."""
+def write_weave_setup(
+    path: str | os.PathLike[str], setup: Setup, spindowns: int | None = None
+) -> None:
+    """Write the file that `lalpulsar_Weave --setup-file` reads. LALSuite is not needed.
+
+    A setup that was read from such a file keeps its metric type, its SFT counts and by default
+    its spindowns. Any other has one spindown by default.
+    """
+    spindowns = setup.weave.spindowns if spindowns is None else spindowns
     if max(setup.segments.max(), setup.ref_time) + 2 * _EPHEMERIS_MARGIN > _LAST_LAL_TIME:
         raise InputError(f"Weave cannot hold GPS times beyond {_LAST_LAL_TIME}, in 2048")
     if spindowns == 0:
         raise InputError("a Weave setup needs at least one spindown")
     metrics = compute_metrics(setup, FIDUCIAL_FREQUENCY, spindowns)
-    semicoherent, coherent = metrics.semicoherent, metrics.coherent
+    warn_unless_storable(metrics)
+    semicoherent, *coherent = (
+        _without_sky(metric) if setup.weave.directed else metric
+        for metric in (metrics.semicoherent, *metrics.coherent)
+    )
     extensions = {
         "earth_ephem": _ephemeris_table("earth", setup),
         "sun_ephem": _ephemeris_table("sun", setup),
@@ -69,10 +93,35 @@ def write_weave_setup(path: str | os.PathLike[str], setup: Setup, spindowns: int
         file.write(content.getvalue())
 
 
+def warn_unless_storable(metrics: MetricSet) -> None:
+    """The file holds g, not its factor. Far from the reference time, g needs more digits."""
+    errors = [_density_error(metric) for metric in (metrics.semicoherent, *metrics.coherent)]
+    if lost := sum(error > _DENSITY_TOLERANCE for error in errors):
+        warn(
+            f"a Weave setup cannot hold the metric of {lost} banks that lie far from the reference "
+            f"time: rounding changes their number of templates by up to a factor of "
+            f"{max(errors):.3g}; use fewer spindowns, longer segments or a shorter span"
+        )
+
+
+def _density_error(metric: Metric) -> float:
+    """The factor, at least 1, by which sqrt(det g) of the rounded matrix is off."""
+    scale = np.sqrt(metric.matrix.diagonal())
+    log_det = np.linalg.slogdet(metric.matrix / np.outer(scale, scale)).logabsdet
+    return float(np.exp(abs(log_det / 2 + np.log(scale).sum() - np.log(metric.sqrt_det))))
+
+
+def _without_sky(metric: Metric) -> Metric:
+    """Weave's directed metric, with the unit matrix for the sky."""
+    root = metric.root.copy()
+    root[-2:, -2:] = np.eye(2)
+    return replace(metric, root=root, axes=np.eye(3), offsets=np.zeros_like(metric.offsets))
+
+
 def _primary(setup: Setup) -> fits.PrimaryHDU:
     hdu = fits.PrimaryHDU()
     hdu.header["PROGNAME"] = f"supersky {supersky.__version__}"
-    hdu.header["HIERARCH METRIC-TYPE"] = "all-sky"
+    hdu.header["HIERARCH METRIC-TYPE"] = "directed" if setup.weave.directed else "all-sky"
     hdu.header["DATE-OBS"] = (utc_text(setup.ref_time, 9), "reference time")
     hdu.header["HIERARCH DATE-OBS GPS"] = f"{setup.ref_time:.9f}"
     for number, name in enumerate(sorted(setup.detectors), start=1):  # as Weave sorts its SFTs
@@ -106,7 +155,8 @@ def _time_columns(name: str, gps: Array) -> list[fits.Column]:
 def _segment_table(setup: Setup) -> fits.BinTableHDU:
     starts, ends = setup.segments.T
     # Zero tells Weave not to check the number of SFTs.
-    sft_counts = fits.Column("numSFTs", "1J", array=np.zeros(setup.n_segments))
+    counts = setup.weave.sft_counts or [0] * setup.n_segments
+    sft_counts = fits.Column("numSFTs", "1J", array=counts)
     columns = [*_time_columns("start", starts), *_time_columns("end", ends), sft_counts]
     return fits.BinTableHDU.from_columns(columns)
 
