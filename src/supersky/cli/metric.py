@@ -28,17 +28,18 @@ _LISTED_SEGMENTS = 10
 @click.command()
 @setup_options
 @click.option("--frequency", type=float, default=100.0, show_default=True, help="In Hz.")
-@click.option("--spindowns", type=int, default=1, show_default=True, help="0 to 3.")
+@click.option("--spindowns", type=int, help="0 to 3. [default: a Weave setup's own, or 1]")
 @click.option("--weave-setup", type=FILE, help="Write a setup file for lalpulsar_Weave.")
 def metric(
-    frequency: float, spindowns: int, weave_setup: Path | None, as_json: bool, **options: Any
+    frequency: float, spindowns: int | None, weave_setup: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Print the metrics of a segment list.
 
-    SEGMENTS is text, CSV, JSON or a Weave setup file.
+    SEGMENTS is text, CSV, JSON, XML, HDF5 or a Weave setup, or - for standard input.
     """
     check_outputs([weave_setup], options)
     setup = setup_from(**options)
+    spindowns = setup.weave.spindowns if spindowns is None else spindowns
     metrics = supersky.compute_metrics(setup, frequency, spindowns)
     if weave_setup is not None:
         supersky.write_weave_setup(weave_setup, setup, spindowns)

@@ -20,7 +20,7 @@ _SETUP_OPTIONS = [
     click.option(
         "--detectors",
         metavar="H1,L1",
-        help="Out of G1, H1, K1, L1, V1. [default: a Weave setup's own, or L1]",
+        help="Out of G1, H1, K1, L1, V1. [default: those that the files name, or L1]",
     ),
     click.option(
         "--weights",
@@ -35,7 +35,7 @@ _SETUP_OPTIONS = [
     click.option(
         "--segment-length",
         metavar="2d",
-        help="Cut science segments (one file, or one a detector) into windows this long.",
+        help="Cut science segments (one or more files for each detector) into windows this long.",
     ),
     click.option(
         "--min-coverage",

@@ -31,7 +31,9 @@ _DPI = 200
 @click.option("--freq", required=True, metavar="LOW:HIGH", help="The band, in Hz.")
 @click.option("--f1dot", metavar="LOW:HIGH", help="In Hz/s. [default: 0]")
 @click.option("--f2dot", metavar="LOW:HIGH", help="In Hz/s^2. [default: no second spindown]")
-@click.option("--spindowns", type=int, help="0 to 3. [default: 1, or 2 with --f2dot]")
+@click.option(
+    "--spindowns", type=int, help="0 to 3. [default: as the ranges or a Weave setup have]"
+)
 @click.option(
     "--semi-mismatch",
     type=float,
@@ -62,7 +64,7 @@ _DPI = 200
 def plan(histogram: Path | None, sweep: Path | None, as_json: bool, **options: Any) -> None:
     """Count the templates of an all-sky Weave search, and simulate its true mismatch.
 
-    SEGMENTS is text, CSV, JSON or a Weave setup file.
+    SEGMENTS is text, CSV, JSON, XML, HDF5 or a Weave setup, or - for standard input.
     """
     from supersky.observing.quantities import parse_range
 

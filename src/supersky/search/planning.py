@@ -1,6 +1,5 @@
 """What a search will cost in templates, and how much signal it will really lose."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +8,8 @@ import pandas as pd
 from tqdm import tqdm
 
 from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Range
-from supersky.errors import InputError, SetupWarning, require_positive, require_range, require_whole
+from supersky.errors import InputError, require_positive, require_range, require_whole, warn
+from supersky.formats.weave_setup import warn_unless_storable
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.mismatch.counts import volume_count
@@ -79,7 +79,7 @@ def plan(
     Args:
         freq, f1dot, f2dot: (low, high) in Hz, Hz/s and Hz/s^2. A range that is left out is zero.
         semi_mismatch, coh_mismatch: the maximum metric mismatches of the banks.
-        spindowns: how many the banks have; by default 1, or 2 if `f2dot` is given.
+        spindowns: how many the banks have; by default as many as the ranges or a Weave setup.
         sweep: also tabulate templates and mean mismatch over a grid of maximum mismatches.
         progress: show a bar, if standard error is a terminal.
     """
@@ -94,7 +94,9 @@ def plan(
         for s in sorted({*SWEPT_SEMI_MISMATCHES, semi})
         if s >= c or (c, s) == (coh, semi)  # see `_Search.warn_of_distortion`
     ]
-    ranges = _checked_ranges(freq, [f1dot, f2dot], spindowns)
+    ranges = _checked_ranges(freq, [f1dot, f2dot], spindowns, setup.weave.spindowns)
+    if setup.weave.directed:
+        warn("this Weave setup is for one sky position, but the plan is for the whole sky")
     total = len({coh, semi}) * trials + few * (1 + len(grid))
     shape = {"ncols": 79, "nrows": 24}  # fixed, because some terminals report a size of zero
     with tqdm(total=total, leave=False, disable=None if progress else True, **shape) as bar:
@@ -128,6 +130,7 @@ class _Search:
     def __init__(self, setup: Setup, ranges: Sequence[Range], seed: int, bar: tqdm) -> None:
         self._ranges, self._seed, self._bar = ranges, seed, bar
         self._metrics = compute_metrics(setup, ranges[0][1], len(ranges) - 1)
+        warn_unless_storable(self._metrics)
         self._segments = segment_records(setup)
         # Weave searches a single segment with the semicoherent bank alone.
         self._single = setup.n_segments == 1
@@ -148,12 +151,10 @@ class _Search:
             if true.dimension > 3
         ]
         if errors and np.mean(np.square(errors)) > 0.25:
-            warnings.warn(
+            warn(
                 "Weave's common frequency spacing distorts the coherent banks of this search, "
                 "which raises the mismatch with interpolation; to avoid it, use segments of one "
                 "length and a coherent mismatch no larger than the semicoherent one",
-                SetupWarning,
-                stacklevel=3,
             )
 
     def semicoherent_count(self, coh: float, semi: float) -> float:
@@ -194,7 +195,7 @@ class _Search:
 
 
 def _checked_ranges(
-    freq: Range, spindown_ranges: Sequence[Range | None], spindowns: int | None
+    freq: Range, spindown_ranges: Sequence[Range | None], spindowns: int | None, usual: int
 ) -> list[Range]:
     band = require_range("freq", in_unit("freq", freq, "Hz"))
     require_positive("the lower end of freq", band[0])
@@ -204,7 +205,7 @@ def _checked_ranges(
         if bounds is not None
     }
     if spindowns is None:
-        spindowns = max(given, default=1)
+        spindowns = max([*given, usual])
     spindowns = require_whole("spindowns", spindowns, 0, MAX_SPINDOWNS)
     if max(given, default=0) > spindowns:
         raise InputError(f"f{max(given)}dot has a range, but spindowns is {spindowns}")
