@@ -16,7 +16,7 @@ H1_L1 = {"detectors": ["H1", "L1"]}
 
 @pytest.mark.parametrize("spindowns", [1, 2])
 def test_our_setup_file_searches_like_weaves_own(tmp_path, spindowns):
-    setup = regular_setup(3, 1 + spindowns, 10, **H1_L1)
+    setup = regular_setup(3, 2, 10, **H1_L1)
     write_weave_setup(ours := tmp_path / "ours.fits", setup, spindowns)
     theirs = weave.own_setup_file(tmp_path / "theirs.fits", setup, spindowns)
     ranges = [(40, 40.01), (-1e-10, 0), (0, 1e-18)][: spindowns + 1]
@@ -24,14 +24,12 @@ def test_our_setup_file_searches_like_weaves_own(tmp_path, spindowns):
     assert counts[0] == pytest.approx(counts[1], rel=0.01)
 
     signal = [2.1, 0.6, 40.0002, -5e-11, 5e-19][: spindowns + 3]
-    ranges[0] = (40, 40.0004)
-    patch = "--alpha=1.9,2.3", "--delta=0.4,0.8"
-    found = [
-        weave.toplist(path, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3, *patch)[0]
-        for path in (ours, theirs)
-    ]
-    assert found[0]["mean2F"] == pytest.approx(found[1]["mean2F"], rel=0.02)
-    assert found[0]["freq"] == pytest.approx(signal[2], abs=3e-4)
+    # On the signal itself. The loudest templates differ by chance: our sky axes have precession.
+    found = [weave.on_signal(path, setup, signal, 0.3, 0.2) for path in (ours, theirs)]
+    assert found[0] == pytest.approx(found[1], rel=1e-5)
+    ranges[0], box = (40, 40.0004), ("--alpha=1.9,2.3", "--delta=0.4,0.8")
+    loudest = weave.toplist(ours, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3, *box)[0]
+    assert 0.4 * found[1] < loudest["mean2F"] < 1.01 * found[1]  # within the two maxima
     assert read_setup(ours).segments.tolist() == setup.segments.tolist()
 
 
