@@ -211,6 +211,7 @@ def test_known_segments_come_back_from_any_dialect(tmp_path, seed):
         (lines("{s} {e}", "O1 from 1126000000 to 1127000000\n"), "line 1 has two times"),
         (lines("{s} {e}", "Run: 1126000000 1127000000\n"), "line 1 has two times"),
         (lines("{s},{e}", "O1 2015-09-12 to 2016-01-19,\n"), "line 1 has two times"),
+        (lines("a,{s},{e}") + "\nTotal,3378842417,3379192417", "line 4 is left out as a total"),
         (lines("a,{s},{e}", "#1,1125000000,1125100000\n"), "line 1 is left out as a comment"),
     ],
 )

@@ -58,14 +58,13 @@ def parse_segment_json(text: str) -> list[SegmentList]:
 
 def _page(fields: dict[str, Any], entries: int) -> tuple[int, int, int] | None:
     """(number, pages, segments in all), if this is only a part of GWOSC's version 2 reply."""
-    number, pages, total = (
-        fields.get(key) for key in ("page_number", "num_pages", "results_count")
-    )
+    counts = (str(fields.get(key)) for key in ("page_number", "num_pages", "results_count"))
+    number, pages, total = (int(count) if count.isdecimal() else None for count in counts)
     if not (fields.get("next") or fields.get("previous")) and pages in (None, 0, 1):
         if total not in (None, entries):
             raise InputError(f"the reply has only {entries} of its {total} segments")
         return None
-    if not (isinstance(number, int) and isinstance(pages, int) and isinstance(total, int)):
+    if number is None or pages is None or total is None:
         raise InputError("this is one page of a longer reply, and does not say which")
     return number, pages, total
 

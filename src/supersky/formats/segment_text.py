@@ -33,6 +33,8 @@ def parse_segment_text(text: str) -> list[SegmentList]:
     columns = _named_columns(titles, table.comments, data[0]) or _usual_columns(data)
     # Words and numbers before the times may differ in count from line to line.
     ragged = columns.get("end") == columns["start"] + 1 and len(_time_columns(data[-1][1])) == 2
+    if len(data) > 2 and re.match(r"(grand )?total|sum\b", data[-1][1][0], re.IGNORECASE):
+        doubts.append(f"line {data.pop()[0]} is left out as a total")
     intervals = np.array([_interval(row, columns, ragged) for row in data])
     if are_day_numbers(intervals):
         raise InputError(
