@@ -36,7 +36,8 @@ ENVIRONMENT = "../envs/conda.yaml"
 
 # Snakemake limits the threads of BLAS, but not those of numba.
 JOB = (
-    'NUMBA_NUM_THREADS={threads} "$SUPERSKY_PYTHON" -m supersky.workflow.jobs {params.job:q}'
+    'NUMBA_NUM_THREADS={threads} PYTHONPATH="$SUPERSKY_PATH"'
+    ' "$SUPERSKY_PYTHON" -m supersky.workflow.jobs {params.job:q}'
     " --input {input:q} --output {output:q} > {log:q} 2>&1"
 )
 

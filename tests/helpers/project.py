@@ -14,6 +14,7 @@ import yaml
 
 TOP = Path(__file__).parents[2]
 REDUCED = TOP / "tests" / "config.yaml"
+ONE_SETUP = [{"n_segments": 2, "segment_days": 1}]
 _CONTENTS = ["Snakefile", "config.yaml", "pyproject.toml", "README.md", "LICENSE", ".gitignore"]
 
 
@@ -78,3 +79,26 @@ def edited(path, addition):
         yield
     finally:
         path.write_bytes(original)
+
+
+def install_wheel(directory):
+    """Build a wheel from a copy of the project, and return where it is installed."""
+    source, site = copy_project(directory / "source"), directory / "site"
+    options = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--target", site]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+    shutil.rmtree(source)
+    return site
+
+
+def snakemake(directory, *arguments):
+    """Plain Snakemake, which has to find the package by itself."""
+    done = subprocess.run(
+        [sys.executable, "-m", "snakemake", "--cores", "1", "--scheduler", "greedy", *arguments],
+        cwd=directory,
+        env={name: value for name, value in os.environ.items() if name != "PYTHONPATH"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-4000:]
+    return done.stdout

@@ -1,5 +1,6 @@
 """Where the workflow's files are, and what its jobs find around them."""
 
+import hashlib
 import os
 import sys
 from contextlib import suppress
@@ -16,19 +17,28 @@ def workflow_directory() -> Path:
 
 
 def export_job_environment(use_conda: bool) -> None:
-    """Have jobs run the same copy of the package that described them."""
+    """Have jobs run the same copy of the package that described them.
+
+    A job's own command sets PYTHONPATH, because Snakemake removes it from conda jobs.
+    """
+    if not (_PACKAGE / "_workflow").exists():
+        search_path = [str(_PACKAGE.parent)]
+    else:
+        search_path = [str(_package_alone())] if use_conda else []
+    if not use_conda and os.environ.get("PYTHONPATH"):
+        search_path.append(os.environ["PYTHONPATH"])
     os.environ["SUPERSKY_PYTHON"] = "python" if use_conda else sys.executable
-    source = _PACKAGE.parent
-    if (_PACKAGE / "_workflow").exists():
-        if not use_conda:
-            return
-        # The package alone: its neighbours would shadow those of the conda environment.
-        source = _STATE.absolute() / f"supersky-import-{_PACKAGE.stat().st_ino}"
-        source.mkdir(parents=True, exist_ok=True)
-        with suppress(FileExistsError):
-            (source / "supersky").symlink_to(_PACKAGE)
-    search_path = [str(source), *filter(None, [os.environ.get("PYTHONPATH")])]
-    os.environ["PYTHONPATH"] = os.pathsep.join(search_path)
+    os.environ["SUPERSKY_PATH"] = os.pathsep.join(search_path)
+
+
+def _package_alone() -> Path:
+    """The neighbours of an installed package would shadow those of the conda environment."""
+    name = f"supersky-import-{hashlib.sha256(bytes(_PACKAGE)).hexdigest()[:16]}"
+    directory = _STATE.absolute() / name
+    directory.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        (directory / "supersky").symlink_to(_PACKAGE)
+    return directory
 
 
 def records_marker() -> str:

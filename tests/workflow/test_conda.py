@@ -1,0 +1,49 @@
+"""`--sdm conda`, with a script in the place of conda."""
+
+import os
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+from helpers.project import ONE_SETUP, TOP, Run, install_wheel
+
+pytestmark = pytest.mark.slow
+
+CONDA = """#!/bin/sh
+case $1 in
+    info) echo '{{"conda_prefix": "{base}", "platform": "linux-64"}}' ;;
+    --version) echo conda 25.1.0 ;;
+    config) echo '{{"get": {{"channel_priority": "strict"}}}}' ;;
+    env) for last; do :; done; [ "$2" != create ] || ln -s '{base}/env' "$last" ;;
+esac
+"""
+NOT_IN_THE_ENVIRONMENT = "supersky", "snakemake", "click", "jsonschema", "tqdm", ".pth"
+
+
+def conda_stand_in(base):
+    """Its one environment has the libraries, but neither the package nor what only drives it."""
+    venv.create(base / "env", symlinks=True)
+    site = next(base.glob("env/lib/*/site-packages"))
+    for path in Path(sysconfig.get_path("purelib")).iterdir():
+        if not any(word in path.name for word in NOT_IN_THE_ENVIRONMENT):
+            (site / path.name).symlink_to(path)
+    (site / "sitecustomize.py").write_text("print('in the conda environment')")
+    (base / "bin").mkdir()
+    (base / "bin" / "activate").write_text('export PATH="$1/bin:$PATH"')
+    (base / "bin" / "conda").write_text(CONDA.format(base=base))
+    (base / "bin" / "conda").chmod(0o755)
+    return base / "bin"
+
+
+@pytest.mark.parametrize("origin", ["checkout", "wheel"])
+def test_jobs_find_the_package_and_the_libraries_of_the_environment(tmp_path, origin):
+    source = TOP / "src"
+    if origin == "wheel":
+        source = install_wheel(tmp_path)
+        (source / "sitecustomize.py").touch()  # a neighbour, which must shadow nothing
+    run = Run(tmp_path / "my work", source, setups=ONE_SETUP)
+    run.environment["PATH"] = f"{conda_stand_in(tmp_path / 'conda')}:{os.environ['PATH']}"
+    run.finish("results/test/metrics/2x1d_over_2d.json", "--sdm", "conda")
+    log = run.results / "logs" / "metrics" / "2x1d_over_2d.log"
+    assert log.read_text().startswith("in the conda environment\nwrote")
