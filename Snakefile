@@ -4,16 +4,18 @@ min_version("9.27")
 
 
 include: "rules/common.smk"
-include: "rules/simulation.smk"
-include: "rules/tables.smk"
-include: "rules/figures.smk"
 
 
 report: "rules/captions/workflow.rst"
 
 
+# The default by coming first: `default_target` would override that of an importing workflow.
 rule all:
-    default_target: True
     input:
         FIGURE_FILES,
         TABLE_FILES,
+
+
+include: "rules/simulation.smk"
+include: "rules/tables.smk"
+include: "rules/figures.smk"

@@ -4,8 +4,9 @@ import re
 import sys
 from pathlib import Path
 
-# In a checkout the package need not be installed.
-sys.path.insert(0, str(Path(workflow.basedir, "src")))
+# In a checkout the package need not be installed. `workflow.basedir` may be another workflow's.
+TOP = Path(workflow.snakefile).absolute().parents[1]
+sys.path.insert(0, str(TOP / "src"))
 
 from snakemake.settings.types import DeploymentMethod
 
@@ -16,13 +17,12 @@ from supersky.workflow.config import load_config
 from supersky.workflow.environment import export_job_environment, records_marker
 
 try:
-    checked = load_config(Path(workflow.basedir, "config.yaml"), config)
-    campaign = Campaign(checked)
+    # A new dictionary, because in a module the old one belongs to the importing workflow.
+    config = load_config(TOP / "config.yaml", config, workflow.modifier.is_main_snakefile())
+    campaign = Campaign(config)
 except InputError as error:
     print(f"supersky: {error}", file=sys.stderr)
     sys.exit(2)
-config.clear()
-config.update(checked)
 
 export_job_environment(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
 
@@ -31,7 +31,7 @@ pathvars:
     results=f"results/{config['run']}",
 
 
-RECORDS = records_marker()
+RECORDS = local(records_marker())  # which a module's prefix leaves alone
 ENVIRONMENT = "../envs/conda.yaml"
 
 # Snakemake limits the threads of BLAS, but not those of numba.

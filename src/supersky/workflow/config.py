@@ -57,11 +57,11 @@ def read_config_file(path: Path) -> Config:
     return content or {}
 
 
-def load_config(defaults: Path, overrides: Mapping[str, Any]) -> Config:
+def load_config(defaults: Path, overrides: Mapping[str, Any], own_directory: bool = True) -> Config:
     """The workflow's config.yaml, then the working directory's, then the command line's."""
     local = Path("config.yaml")
     config = read_config_file(defaults)
-    for layer in (read_config_file(local) if local.exists() else {}, overrides):
+    for layer in (read_config_file(local) if own_directory and local.exists() else {}, overrides):
         for key, value in layer.items():
             merge = isinstance(value, Mapping) and isinstance(config.get(key), Mapping)
             config[key] = {**config[key], **value} if merge else value

@@ -8,12 +8,13 @@ import yaml
 from supersky.formats.provenance import package_versions
 from supersky.workflow.jobs.job import Job
 
-PUBLISHED = Path("results/published")
-
 
 def run(job: Job) -> None:
+    # Beside the run, under a module's prefix; but never in a directory that is not for results.
+    above = job.inputs[0].parent.parent.parent
+    published = (above if above.name == "results" else Path("results")) / "published"
     # The earlier copy goes only once the new one is whole.
-    staged = PUBLISHED.with_name(".publishing")
+    staged = published.with_name(".publishing")
     shutil.rmtree(staged, ignore_errors=True)
     for path in job.inputs:
         if path.suffix not in (".pdf", ".html"):
@@ -21,5 +22,5 @@ def run(job: Job) -> None:
             shutil.copyfile(path, staged / path.parent.name / path.name)
     (staged / "config.yaml").write_text(yaml.safe_dump(job.config, default_flow_style=None))
     (staged / "versions.yaml").write_text(yaml.safe_dump(package_versions()))
-    shutil.rmtree(PUBLISHED, ignore_errors=True)
-    staged.rename(PUBLISHED)
+    shutil.rmtree(published, ignore_errors=True)
+    staged.rename(published)
