@@ -13,11 +13,13 @@ from snakemake.settings.types import DeploymentMethod
 from supersky.errors import InputError
 from supersky.workflow.catalogue import FIGURES, TABLES
 from supersky.workflow.campaign import FAMILIES, GEOMETRY, Campaign
-from supersky.workflow.config import load_config
+from supersky.workflow.config import as_typed, load_config
 from supersky.workflow.environment import export_job_environment, records_marker
 
 try:
     # A new dictionary, because in a module the old one belongs to the importing workflow.
+    settings = workflow.config_settings
+    config = as_typed(config, settings.overwrite_config, settings.config_args)
     config = load_config(TOP / "config.yaml", config, workflow.modifier.is_main_snakefile())
     campaign = Campaign(config)
 except InputError as error:

@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +58,20 @@ def read_config_file(path: Path) -> Config:
     return content or {}
 
 
+def as_typed(config: Config, parsed: Config, words: Sequence[str]) -> Config:
+    """Put back the text of the `words` of --config, where Snakemake `parsed` 1.10 into 1.1.
+
+    Inside a list or a mapping it leaves text alone.
+    """
+    config = dict(config)
+    for key, text in dict(word.split("=", 1) for word in words).items():
+        is_text = _KEYS.get(key, {}).get("type") == "string"
+        # A module may have been given another value than the command line's.
+        if is_text and config.get(key) is not None and repr(config[key]) == repr(parsed.get(key)):
+            config[key] = text.strip("'\"")
+    return config
+
+
 def load_config(defaults: Path, overrides: Mapping[str, Any], own_directory: bool = True) -> Config:
     """The workflow's config.yaml, then the working directory's, then the command line's."""
     local = Path("config.yaml")
@@ -90,6 +105,9 @@ def _interpreted(value: Any, schema: Config) -> Any:
             return value
         # 100, 100.0 and 1e2 are one value, and changing one for another reruns nothing.
         return (int(number) if number % 1 == 0 else number) if math.isfinite(number) else text
+    if "pattern" in schema and isinstance(value, int | float):
+        message = f"config: a name was read as the number {value}; quote it to keep it as typed"
+        warnings.warn(message, stacklevel=1)
     return str(value)
 
 
