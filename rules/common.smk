@@ -15,6 +15,7 @@ from supersky.workflow.catalogue import FIGURES, TABLES
 from supersky.workflow.campaign import FAMILIES, GEOMETRY, Campaign
 from supersky.workflow.config import as_typed, load_config
 from supersky.workflow.environment import export_job_environment, records_marker
+from supersky.workflow.htcondor import mend_htcondor_plugin
 
 try:
     # A new dictionary, because in a module the old one belongs to the importing workflow.
@@ -27,6 +28,7 @@ except InputError as error:
     sys.exit(2)
 
 export_job_environment(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
+mend_htcondor_plugin()
 
 
 pathvars:

@@ -2,7 +2,6 @@
 executor: htcondor
 jobs: 200
 latency-wait: 60  # seconds for a file to appear on the shared file system
-default-resources:
+default-resources:  # memory is each rule's mem_mb
   getenv: true
-  htcondor_request_mem_mb: 700  # the most that any rule declares; this plugin does not read mem_mb
   htcondor_request_disk_mb: 1000

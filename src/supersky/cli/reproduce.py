@@ -36,12 +36,40 @@ def reproduce(directory: Path, profile: str | None, arguments: tuple[str, ...]) 
     command += ["--directory", str(directory)]
     if profile is not None:
         bundled = workflow / "envs" / "profiles" / profile
-        command += ["--profile", str(bundled) if bundled.is_dir() else profile]
+        profile = str(bundled) if bundled.is_dir() else profile
+        command += ["--profile", profile]
+        arguments = _with_profile_resources(arguments, profile)
     elif not any(map(_SETS_CORES.fullmatch, arguments)):
         command += ["--cores", "all"]
     command += _DEFAULTS + _with_clean_configs(arguments, state)
     _redirect_unwritable_caches(state)
     os.execv(sys.executable, command)
+
+
+def _with_profile_resources(arguments: tuple[str, ...], profile: str) -> tuple[str, ...]:
+    """Have --default-resources add to the profile's, which Snakemake would drop."""
+    words: list[str] = []
+    for argument in arguments:
+        option, *value = argument.split("=", 1)
+        if option.startswith("--default-res"):
+            words += [option, *_default_resources(profile, arguments), *value]
+        else:
+            words.append(argument)
+    return tuple(words)
+
+
+def _default_resources(profile: str, arguments: tuple[str, ...]) -> list[str]:
+    """Those of the profile that the arguments do not set."""
+    from snakemake.cli import get_profile_dir
+    from snakemake.profiles import ProfileConfigFileParser
+
+    if not (found := get_profile_dir(profile)):
+        return []
+    with open(found[1]) as file:
+        entries = ProfileConfigFileParser().parse(file).get("default-resources", [])
+    given = {name for argument in arguments for name in argument.split("=")[:-1]}
+    entries = [entries] if isinstance(entries, str) else entries
+    return [entry for entry in entries if entry.partition("=")[0] not in given]
 
 
 def _with_clean_configs(arguments: tuple[str, ...], state: Path) -> list[str]:
