@@ -1,6 +1,6 @@
 """Where on the sky the metric under-estimates (Figures 8, 9), and mismatch histograms (10)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ def detector_zeniths(setup: Setup) -> dict[str, float]:
     return dict(zip(names, [*first, *last], strict=True))
 
 
-def sky_map_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
+def sky_map_table(summaries: Iterable[SetupSummary]) -> pd.DataFrame:
     """One row for each map and band of sin(delta); a column of counts for each range of alpha.
 
     A count over `trials` is the bin's probability, so that each map sums to 10^(-S^0).
@@ -33,27 +33,29 @@ def sky_map_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
     bands, sectors = SKY_BINS
     centres = (np.arange(bands) + 0.5) * 2 / bands - 1
     names = [f"alpha_{(k + 0.5) * 360 / sectors:g}" for k in range(sectors)]
-    rows = [
-        {
+    parts = []
+    for summary in summaries:
+        histograms = summary.families["supersky"]
+        labels = {
             **summary.description,
-            "interpolation": bool(interpolation),
-            "trials": summary.families["supersky"].trials,
-            "sin_delta": centre,
-            **dict(zip(names, counts, strict=True)),
+            "interpolation": np.repeat([False, True], bands),
+            "trials": histograms.trials,
+            "sin_delta": np.tile(centres, 2),
         }
-        for summary in summaries
-        for interpolation, sky in enumerate(summary.families["supersky"].sky)
-        for centre, counts in zip(centres, sky, strict=True)
-    ]
-    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["setup", "interpolation"])
+        counts = pd.DataFrame(histograms.sky.reshape(-1, sectors), columns=names)
+        parts.append(pd.DataFrame(labels).join(counts))
+    if not parts:
+        return pd.DataFrame(columns=["setup", "interpolation"])
+    return pd.concat(parts, ignore_index=True)
 
 
-def mismatch_histogram_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
+def mismatch_histogram_table(summaries: Iterable[SetupSummary]) -> pd.DataFrame:
     """Probability densities for each mismatch pair, over all setups and frequencies."""
-    histograms = [summary.families["supersky"] for summary in summaries]
-    pairs = histograms[0].cases[:, 1:]
-    counts = np.sum([h.mismatch for h in histograms], axis=0)
-    trials = np.sum([h.errors[:, 0].sum(axis=1) for h in histograms], axis=0)
+    histograms = (summary.families["supersky"] for summary in summaries)
+    first = next(histograms)
+    pairs, counts, trials = first.cases[:, 1:], first.mismatch, first.errors[:, 0].sum(axis=1)
+    for other in histograms:
+        counts, trials = counts + other.mismatch, trials + other.errors[:, 0].sum(axis=1)
     parts = []
     for coh, semi in dict.fromkeys(map(tuple, pairs)):
         chosen = np.all(pairs == (coh, semi), axis=1)

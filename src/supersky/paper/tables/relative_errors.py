@@ -1,6 +1,10 @@
 """Percentiles of the relative error at constant values of one parameter (Figures 3 to 7, 11)."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +21,7 @@ RESTRICTIONS = {
     "contiguous_1_day": "segment_days == 1 and duty_cycle == 1",
     "contiguous_3_days": "segment_days == 3 and duty_cycle == 1",
 }
+_QUARTILES = np.array([0.25, 0.5, 0.75])
 _COLUMNS = [
     "restriction",
     "parameter",
@@ -28,27 +33,56 @@ _COLUMNS = [
 
 
 class ErrorPool:
-    """The error histograms of one family, with a row for each setup and case."""
+    """The error histograms of one family. `cases` has a row for each setup and case.
 
-    def __init__(self, summaries: Sequence[SetupSummary], family: str) -> None:
-        self.cases = pd.DataFrame(
-            {**summary.description, "frequency": f, "coh_mismatch": coh, "semi_mismatch": semi}
-            for summary in summaries
-            for f, coh, semi in summary.families[family].cases
-        )
-        self.counts = np.concatenate([summary.families[family].errors for summary in summaries])
+    They are not kept: `errors_of` gives those of the setup with this number again.
+    """
+
+    def __init__(
+        self, summaries: Iterable[SetupSummary], family: str, errors_of: Callable[[int], Array]
+    ) -> None:
+        rows, quartiles = [], []
+        for number, summary in enumerate(summaries):
+            histograms = summary.families[family]
+            for case, (_, coh, semi) in enumerate(histograms.cases):
+                own = {"number": number, "case": case, "coh_mismatch": coh, "semi_mismatch": semi}
+                rows.append(summary.description | own)
+                quartiles.append([error_quantiles(c, _QUARTILES) for c in histograms.errors[case]])
+        self.cases = pd.DataFrame(rows)
+        self.quartiles = np.array(quartiles)  # (cases, interpolation, 3)
+        self._errors_of = errors_of
+        self._curve = cache(self._pooled_curve)
 
     def curves(self, parameters: Sequence[str], restrictions: Sequence[str]) -> pd.DataFrame:
         """Percentiles, with 95% intervals, of all trials that share a parameter's value."""
-        rows = []
-        for restriction in restrictions:
-            cases = self.cases.query(RESTRICTIONS[restriction])
-            for parameter in parameters:
-                for value, group in cases.groupby(parameter):
-                    for interpolation, counts in enumerate(self.counts[group.index].sum(axis=0)):
-                        point = [restriction, parameter, value, bool(interpolation), counts.sum()]
-                        rows.append([*point, *_percentiles(counts)])
+        rows = [row for key in product(restrictions, parameters) for row in self._curve(*key)]
         return pd.DataFrame(rows, columns=_COLUMNS)
+
+    def _pooled_curve(self, restriction: str, parameter: str) -> list[list[Any]]:
+        return sorted(
+            [
+                restriction,
+                parameter,
+                value,
+                bool(interpolation),
+                counts.sum(),
+                *_percentiles(counts),
+            ]
+            for value, total in self._totals(self.cases.query(RESTRICTIONS[restriction]), parameter)
+            for interpolation, counts in enumerate(total)
+        )
+
+    def _totals(self, cases: pd.DataFrame, parameter: str) -> Iterator[tuple[float, Array]]:
+        """Each value's histograms. Setups come in order of value, so few sums are open at once."""
+        missing = Counter(cases[parameter])
+        totals: dict[float, Array] = {}
+        for number, rows in cases.sort_values(parameter).groupby("number", sort=False):
+            errors = self._errors_of(number)
+            for value, case in zip(rows[parameter], rows.case, strict=True):
+                totals[value] = totals.get(value, 0) + errors[case]
+                missing[value] -= 1
+                if not missing[value]:
+                    yield value, totals.pop(value)
 
 
 def _percentiles(counts: Array) -> Array:
@@ -73,10 +107,7 @@ def range_readings(pool: ErrorPool) -> pd.DataFrame:
         plotted = pool.curves(SETUP_PARAMETERS + BANK_PARAMETERS, [restriction])
         selected = pool.cases.query(RESTRICTIONS[restriction]).index
         for interpolation, points in plotted.groupby("interpolation"):
-            quartiles = np.array([0.25, 0.5, 0.75])
-            low, median, high = np.transpose(
-                [error_quantiles(c, quartiles) for c in pool.counts[selected, int(interpolation)]]
-            )
+            low, median, high = pool.quartiles[selected, int(interpolation)].T
             width, skew = points.p75 - points.p25, points.p75 + points.p25 - 2 * points["median"]
             readings = {
                 "mean width of the error bars": width.mean(),

@@ -1,6 +1,6 @@
 """Table II: S^x = -log10 p(relative error > x), for each setup."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from importlib.resources import files
 
 import numpy as np
@@ -32,13 +32,16 @@ def _log_probability(probability: Array) -> Array:
         return 0.0 - np.log10(probability)
 
 
-def underestimation_table(summaries: Sequence[SetupSummary]) -> pd.DataFrame:
-    setups = pd.DataFrame([summary.description for summary in summaries])
-    histograms = [summary.families["supersky"] for summary in summaries]
-    trials = np.array([h.trials for h in histograms])
+def underestimation_table(summaries: Iterable[SetupSummary]) -> pd.DataFrame:
+    rows, exceeding = [], []
+    for summary in summaries:
+        rows.append({**summary.description, "trials": summary.families["supersky"].trials})
+        exceeding.append(summary.families["supersky"].exceeding)
+    setups = pd.DataFrame(rows)
+    trials = setups.trials.to_numpy()
     values, details = {}, {}
     for column, index in S_COLUMNS.items():
-        count = np.array([h.exceeding[index] for h in histograms])
+        count = np.array([counts[index] for counts in exceeding])
         low, high = binomial_interval(count, trials)
         values[column] = _log_probability(count / trials)
         details[f"{column}_count"] = count

@@ -1,15 +1,19 @@
 """Reading the summaries that a job pools."""
 
+from collections.abc import Iterator
+
 from supersky.errors import InputError
 from supersky.paper.tables.histograms import SetupSummary
 from supersky.workflow.jobs.job import Job
 from supersky.workflow.stored.summary_file import read_summary, read_summary_header
 
 
-def pooled_summaries(job: Job) -> list[SetupSummary]:
-    """Refuses one of another config, which Snakemake lets pass if it lost a job's record."""
-    paths = job.inputs_in("summaries")
-    for path in paths:
+def pooled_summaries(job: Job) -> Iterator[SetupSummary]:
+    """One at a time, so that memory does not grow with the setups.
+
+    Refuses one of another config, which Snakemake lets pass if it lost a job's record.
+    """
+    for path in job.inputs_in("summaries"):
         table = read_summary_header(path)["parameters"]["tables"]["supersky"]
         # A setup from a file has its own detectors and reference time.
         made_with = table if table["setup"]["half"] == "own" else table | table["setup"]
@@ -19,4 +23,4 @@ def pooled_summaries(job: Job) -> list[SetupSummary]:
                     f"{path}: made with {key} = {made_with[key]}, but the config has "
                     f"{job.config[key]}; run again with --forceall"
                 )
-    return [read_summary(path) for path in paths]
+        yield read_summary(path)

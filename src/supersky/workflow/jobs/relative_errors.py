@@ -10,11 +10,16 @@ from supersky.paper.tables.relative_errors import (
 )
 from supersky.workflow.jobs.job import Job
 from supersky.workflow.jobs.pooling import pooled_summaries
+from supersky.workflow.stored.summary_file import read_errors
+
+
+def _pool(job: Job, family: str) -> ErrorPool:
+    paths = job.inputs_in("summaries")
+    return ErrorPool(pooled_summaries(job), family, lambda k: read_errors(paths[k], family))
 
 
 def run(job: Job) -> None:
-    summaries = pooled_summaries(job)
-    pool, rival = ErrorPool(summaries, "supersky"), ErrorPool(summaries, "global_correlation")
+    pool, rival = _pool(job, "supersky"), _pool(job, "global_correlation")
     tables = {
         "fig03_error_by_setup": pool.curves(SETUP_PARAMETERS, ["all"]),
         "fig04_error_by_bank": pool.curves(BANK_PARAMETERS, ["all"]),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from supersky.constants import Array
 from supersky.formats.files import written_whole
 from supersky.formats.provenance import Header, Parameters, StoredFormat, reading
 from supersky.paper.tables.histograms import Histograms, SetupSummary
@@ -28,6 +29,12 @@ def write_summary(path: Path, parameters: Parameters, summary: SetupSummary) -> 
 def read_summary_header(path: Path) -> Header:
     with reading(path), open(path, "rb") as file, np.load(file) as archive:
         return FORMAT.checked(path, json.loads(archive["header"].item()))
+
+
+def read_errors(path: Path, family: str) -> Array:
+    """Only the error histograms, of a summary that has been read whole before."""
+    with reading(path), open(path, "rb") as file, np.load(file) as archive:
+        return archive[f"{family}.errors"]
 
 
 def read_summary(path: Path) -> SetupSummary:
