@@ -37,6 +37,7 @@ pathvars:
 
 RECORDS = local(records_marker())  # which a module's prefix leaves alone
 ENVIRONMENT = "../envs/conda.yaml"
+SNAKEMAKE_MB = 140  # a remote job holds a Snakemake of its own
 
 # Snakemake limits the threads of BLAS, but not those of numba.
 JOB = (

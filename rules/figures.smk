@@ -18,7 +18,7 @@ rule figure:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=700,
+        mem_mb=SNAKEMAKE_MB + campaign.figure_megabytes(),
         runtime=5,
     params:
         job=lambda wildcards: campaign.figure_job(wildcards.figure),
@@ -39,7 +39,7 @@ rule publish:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=200,
+        mem_mb=SNAKEMAKE_MB + 200,
         runtime=5,
     params:
         job=lambda wildcards: campaign.job("publish", *config),

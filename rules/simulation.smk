@@ -14,7 +14,7 @@ rule metrics:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
+        mem_mb=SNAKEMAKE_MB + 500,
         runtime=5,
     params:
         job=lambda wildcards: campaign.metrics_job(wildcards.setup),
@@ -36,7 +36,7 @@ rule simulate:
         ENVIRONMENT
     threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
     resources:
-        mem_mb=600,
+        mem_mb=SNAKEMAKE_MB + 600,
         runtime=lambda wildcards: campaign.minutes(wildcards.setup, wildcards.family),
     params:
         job=lambda wildcards: campaign.simulation_job(wildcards.setup, wildcards.family),
@@ -58,7 +58,7 @@ rule simulate_chunk:
         ENVIRONMENT
     threads: lambda wildcards: campaign.threads(wildcards.setup, wildcards.family)
     resources:
-        mem_mb=600,
+        mem_mb=SNAKEMAKE_MB + 600,
         runtime=lambda wildcards: campaign.minutes(wildcards.setup, wildcards.family),
     params:
         job=lambda wildcards: campaign.simulation_job(
@@ -85,7 +85,7 @@ rule join_chunks:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
+        mem_mb=SNAKEMAKE_MB + 400,
         runtime=campaign.reading_minutes(),
     params:
         job=lambda wildcards: campaign.join_job(wildcards.setup, wildcards.family),
@@ -105,7 +105,7 @@ rule summarise:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
+        mem_mb=SNAKEMAKE_MB + 400,
         runtime=campaign.reading_minutes(),
     params:
         job=lambda wildcards: campaign.job("summarise"),

@@ -12,7 +12,7 @@ rule underestimation:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
+        mem_mb=SNAKEMAKE_MB + 300,
         runtime=5,
     params:
         job=lambda wildcards: campaign.pooled_job("underestimation"),
@@ -32,7 +32,7 @@ rule relative_errors:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
+        mem_mb=SNAKEMAKE_MB + 300,
         runtime=5,
     params:
         job=lambda wildcards: campaign.pooled_job("relative_errors"),
@@ -52,7 +52,7 @@ rule distributions:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=500,
+        mem_mb=SNAKEMAKE_MB + 500,
         runtime=5,
     params:
         job=lambda wildcards: campaign.pooled_job("distributions"),
@@ -71,7 +71,7 @@ rule refinement:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
+        mem_mb=SNAKEMAKE_MB + 500,
         runtime=5,
     params:
         job=lambda wildcards: campaign.job("refinement", "setups", *GEOMETRY),
@@ -90,7 +90,7 @@ rule template_counts:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
+        mem_mb=SNAKEMAKE_MB + 500,
         runtime=5,
     params:
         job=lambda wildcards: campaign.job(
@@ -111,7 +111,7 @@ rule ellipsoids:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
+        mem_mb=SNAKEMAKE_MB + 400,
         runtime=5,
     params:
         job=lambda wildcards: campaign.job("ellipsoids", *GEOMETRY),
@@ -130,7 +130,7 @@ rule example_trial:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
+        mem_mb=SNAKEMAKE_MB + 600,
         runtime=5,
     params:
         job=lambda wildcards: campaign.example_job(),
@@ -151,7 +151,7 @@ rule scorecard:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=400,
+        mem_mb=SNAKEMAKE_MB + 300,
         runtime=5,
     params:
         job=lambda wildcards: campaign.pooled_job("scorecard", "template_counts"),

@@ -89,6 +89,10 @@ class Campaign:
     def reading_minutes(self) -> int:
         return _time_limit(sum(map(self._rows, FAMILIES)) * _ROW_COST * 1e-9)
 
+    def figure_megabytes(self) -> int:
+        """The pixels of a full page of sky maps come on top of the libraries."""
+        return 600 + math.ceil(self._values["figure_dpi"] ** 2 / 400)
+
     def _seconds(self, name: str, family: str) -> float:
         setup, (fixed, daily) = self.setups[name].setup, _PAIR_COST[family]
         detector_days = len(setup.detectors) * float(setup.lengths.sum()) / DAY
