@@ -49,7 +49,7 @@ class ErrorPool:
                 rows.append(summary.description | own)
                 quartiles.append([error_quantiles(c, _QUARTILES) for c in histograms.errors[case]])
         self.cases = pd.DataFrame(rows)
-        self.quartiles = np.array(quartiles)  # (cases, interpolation, 3)
+        self.quartiles: Array = np.array(quartiles)  # (cases, interpolation, 3)
         self._errors_of = errors_of
         self._curve = cache(self._pooled_curve)
 
