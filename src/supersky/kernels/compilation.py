@@ -1,22 +1,13 @@
-"""Compiling the kernels once, into a cache that is safe to share between jobs.
+"""The decorators that turn Python functions into kernels, compiled on first use."""
 
-numba's own cache sits beside the source, which may be read-only, and does not notice when a
-function in another file changes. This one is named after the contents of all the kernels.
-"""
-
-import fcntl
-import hashlib
-import os
-import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, wraps
-from pathlib import Path
+from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 
+from supersky.kernels.cache import KernelCache, cache_directory, one_process_at_a_time
 from supersky.kernels.simd import Spins
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,40 +49,7 @@ def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
     if directory is None:
         dispatcher.compile(signature)
         return
-    with _one_process_at_a_time(directory):
-        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_choice
-        with suppress(OSError):  # a full disk loses the cached copy, not the compiled kernel
-            dispatcher.compile(signature)
-
-
-@contextmanager
-def _one_process_at_a_time(directory: Path) -> Iterator[None]:
-    with ExitStack() as held:
-        with suppress(OSError):  # without locks, each job compiles for itself
-            fcntl.flock(held.enter_context(open(directory / "lock", "w")), fcntl.LOCK_EX)
-        yield
-
-
-@cache
-def cache_directory() -> Path | None:
-    """The first usable of NUMBA_CACHE_DIR, the user's cache and the temporary directory."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    version = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for choose in (lambda: numba.config.CACHE_DIR, lambda: user_cache, tempfile.gettempdir):
-        with suppress(OSError):
-            if not os.path.isabs(parent := choose()):
-                continue
-            # The cache holds code, so nobody else may be able to write to it.
-            private = Path(parent, f"supersky-{os.getuid()}")
-            private.mkdir(mode=0o700, parents=True, exist_ok=True)
-            status = private.lstat()
-            if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-                (private / version).mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=private / version).close()
-                return private / version
-    return None
+    function = dispatcher.py_func
+    dispatcher._cache = KernelCache(directory, f"{function.__module__}.{function.__name__}")
+    with one_process_at_a_time(directory):
+        dispatcher.compile(signature)

@@ -1,0 +1,102 @@
+import resource
+import shutil
+import sys
+
+import llvmlite
+import numba
+import numpy as np
+import pytest
+from numba.core.registry import cpu_target
+
+from supersky.kernels import compilation
+
+
+def add_up(spins, values):
+    return values[0] + len(spins) + 1234.5
+
+
+def files(directory):
+    return sorted(path for path in directory.rglob("*") if path.is_file() and path.name != "lock")
+
+
+@pytest.fixture
+def job(monkeypatch):
+    """Runs the kernel as a new process would, and says where its code came from."""
+
+    def run(directory, spins=(0,), dtype=float):
+        directory.mkdir(exist_ok=True)
+        monkeypatch.setattr(compilation, "cache_directory", lambda: directory)
+        kernel = compilation.kernel(add_up)
+        assert kernel(spins, np.ones(1, dtype)) == 1235.5 + len(spins)
+        return "loaded" if kernel.dispatcher.stats.cache_hits else "compiled"
+
+    return run
+
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut off": lambda content: content[: len(content) // 2],
+    "zeros": lambda content: bytes(len(content)),
+    "hole": lambda content: content[:200] + bytes(512) + content[712:],
+    # This code would load and run, and give a wrong number.
+    "constant": lambda content: content.replace(*(np.float64(x).tobytes() for x in (1234.5, 7))),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_compiled_again_and_repaired(job, tmp_path, damage):
+    assert job(tmp_path) == "compiled"
+    for path in files(tmp_path):
+        path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    assert [job(tmp_path), job(tmp_path)] == ["compiled", "loaded"]
+
+
+def test_a_full_disk_costs_only_the_cached_copy(job, tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        assert job(tmp_path) == "compiled"
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert files(tmp_path) == []
+
+
+@pytest.fixture(
+    params=["processor", "features", "numba", "llvmlite", "numpy", "python", "spins", "dtype"]
+)
+def other_job(request, job):
+    """A job that needs other machine code than `job` does."""
+    setting = {
+        "processor": (numba.config, "CPU_NAME", "another"),
+        "features": (cpu_target.target_context.codegen(), "_tm_features", "+another"),
+        "numba": (numba, "__version__", "0.1.0"),
+        "llvmlite": (llvmlite, "__version__", "0.1.0"),
+        "numpy": (np, "__version__", "2.0.0"),
+        "python": (sys, "version", "3.11.0"),
+    }.get(request.param)
+    arguments = {"spins": {"spins": (0, 0)}, "dtype": {"dtype": int}}.get(request.param, {})
+
+    def run(directory):
+        with pytest.MonkeyPatch.context() as patch:
+            if setting:
+                patch.setattr(*setting)
+            return job(directory, **arguments)
+
+    return run
+
+
+def test_racing_writers_each_keep_their_own_code(job, other_job, tmp_path):
+    # Each starts from an empty cache, as if neither had seen the other's files.
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    assert [job(ours), other_job(theirs)] == ["compiled", "compiled"]
+    assert not {path.name for path in files(ours)} & {path.name for path in files(theirs)}
+    shutil.copytree(theirs, ours, dirs_exist_ok=True)
+    assert [job(ours), other_job(ours)] == ["loaded", "loaded"]
+
+
+def test_foreign_code_is_refused_even_under_our_name(job, other_job, tmp_path):
+    ours, theirs = tmp_path / "ours", tmp_path / "theirs"
+    job(ours)
+    other_job(theirs)
+    shutil.copy(*theirs.rglob("*.nbc"), *ours.rglob("*.nbc"))
+    assert [job(ours), job(ours)] == ["compiled", "loaded"]
