@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -13,7 +13,18 @@ from supersky.cli.reproduce import reproduce
 from supersky.errors import InputError
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # click would take it for Ctrl-D at a prompt, and say nothing
+            raise click.ClickException(f"a file or stream ended too soon: {error!r}") from error
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(supersky.__version__, prog_name="supersky")
 def commands() -> None:
     """Metrics, true mismatch and template counts of all-sky semicoherent searches."""
