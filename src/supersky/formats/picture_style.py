@@ -1,8 +1,22 @@
 """One look for all figures: the Okabe-Ito colours, and mathtext in place of LaTeX."""
 
+import os
+import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+# Jupyter hands its MPLBACKEND to programs that lack that backend, and matplotlib then cannot be
+# imported. Files need no backend. So whatever starts drawing imports this module first.
+if "matplotlib" not in sys.modules and os.environ.get("MPLBACKEND"):
+    _backend = os.environ.pop("MPLBACKEND")
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = _backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = _backend
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
