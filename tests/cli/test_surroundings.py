@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -33,8 +35,8 @@ def python(tmp_path):
     return run
 
 
-def job(name, source, output, **parameters):
-    parameters = json.dumps({"job": name, **parameters})
+def job(module, source, output, **parameters):
+    parameters = json.dumps({"job": module, **parameters})
     return ["-m", "supersky.workflow.jobs", parameters, "--input", source, "--output", output]
 
 
@@ -77,3 +79,27 @@ save_figure(Figure, [pathlib.Path("blank.png")], 10)
 print(os.environ["MPLBACKEND"], mpl.get_backend())
 """
     assert python("-c", program, MPLBACKEND="svg").stdout.split() == ["svg", backend]
+
+
+@pytest.mark.slow
+def test_without_the_compiler_only_kernels_are_refused(python):
+    run = partial(python, NUMBA_DISABLE_JIT="1")
+    stored = TOP / "tests" / "formats" / "v1" / "metrics.json"
+    trial = {"frequencies": [100], "mismatch_pairs": [[0.3, 0.3]], "f1dot": [-1e-9, 0]}
+    for command in PLAN, job("example_trial", stored, "trial.csv", **trial, seed=0, name="any"):
+        done = run(*command)
+        assert done.returncode != 0
+        assert re.fullmatch("supersky: NUMBA_DISABLE_JIT .*\n", done.stderr)
+    done = run("-m", "supersky", "metric", "list.txt", "--json")
+    assert (done.returncode, json.loads(done.stdout)["n_segments"]) == (0, 4)
+
+
+def test_without_the_compiler_the_library_raises_an_input_error(python):
+    program = """
+from supersky import *
+try:
+    fstat_mismatch(read_setup("list.txt"), [1, 0, 100, 0], [1, 0, 100, 0], 0, 0)
+except InputError as error:
+    print(error)
+"""
+    assert python("-c", program, NUMBA_DISABLE_JIT="1").stdout.startswith("NUMBA_DISABLE_JIT ")

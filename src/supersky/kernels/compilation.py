@@ -6,7 +6,9 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import is_jitted
 
+from supersky.errors import InputError
 from supersky.kernels.cache import KernelCache, cache_directory, one_process_at_a_time
 from supersky.kernels.simd import Spins
 
@@ -45,6 +47,8 @@ def kernel(function: Function) -> Function:
 
 
 def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    if numba.config.DISABLE_JIT or not is_jitted(dispatcher):  # now, or at the time of import
+        raise InputError("NUMBA_DISABLE_JIT is set, but the kernels run only compiled; unset it")
     directory = cache_directory()
     if directory is None:
         dispatcher.compile(signature)
