@@ -10,9 +10,12 @@ from numba.core.registry import cpu_target
 
 from supersky.kernels import compilation
 
+# In a table, these bytes stand in the machine code as they are, on any processor.
+TABLE = np.array([3.25, 1234.5, 0.75])
+
 
 def add_up(spins, values):
-    return values[0] + len(spins) + 1234.5
+    return values[0] + len(spins) + TABLE[int(values[0])]
 
 
 def files(directory):
