@@ -40,3 +40,18 @@ def metric_difference(ours, theirs):
     """The largest difference of elements, over the root of their diagonals."""
     scale = np.sqrt(np.diag(theirs))
     return np.abs((ours - theirs) / np.outer(scale, scale)).max()
+
+
+def random_data(rng, setup, hours=6, gap_hours=2.5):
+    """{detector: science segments} over the setup's span, with lengths as varied as real ones."""
+    data = {}
+    for name in setup.detectors:
+        count = int(3 * setup.span / 3600 / (hours + gap_hours)) + 20
+        steps = 1 + np.round(3600 * rng.exponential([gap_hours, hours], (count, 2)))
+        data[name] = setup.segments.min() - steps[0, 0] + np.cumsum(steps).reshape(-1, 2)
+    return data
+
+
+def with_gaps(setup, seed=0, noise=None, **lengths):
+    data = random_data(np.random.default_rng(seed), setup, **lengths)
+    return Setup(setup.segments, setup.detectors, setup.ref_time, data=data, noise=noise)

@@ -16,9 +16,12 @@ from supersky.constants import (
     MAX_TOTAL_LENGTH,
     YEAR,
     Array,
+    Range,
 )
 from supersky.errors import InputError, require_positive, warn
+from supersky.observing.coverage import in_common, seconds_within, united
 from supersky.observing.detectors import SITES
+from supersky.observing.noise import Noise, checked_noise, typical_weights
 from supersky.observing.quantities import are_day_numbers
 from supersky.observing.typed_values import duration, gps_times, in_unit, ratios
 from supersky.observing.windows import DEFAULT_MIN_COVERAGE, cut_into_windows
@@ -50,7 +53,11 @@ class Setup:
         segment_length: seconds, a duration, or text such as "2d". Windows of this length are laid
             end to end from the first data.
         min_coverage: windows with less data than this fraction, averaged over the detectors,
-            are dropped.
+            are dropped. The others keep their gaps.
+        data: {detector: its science segments}, if it has data for only a part of the segments.
+        noise: sqrt(S) of each detector, as a number or a pair (frequencies, amplitudes); a list
+            in their order, or a dictionary. It weights the F-statistic, and leaves the metrics as
+            lalpulsar_WeaveSetup makes them.
     """
 
     def __init__(
@@ -63,20 +70,48 @@ class Setup:
         ephemeris: str | os.PathLike[str] | None = None,
         segment_length: Any = None,
         min_coverage: float = DEFAULT_MIN_COVERAGE,
+        data: Mapping[str, Any] | None = None,
+        noise: Any = None,
     ) -> None:
-        self.detectors = checked_detectors(_named_by(segments) if detectors is None else detectors)
+        if detectors is None:
+            named_by_data = isinstance(data, Mapping) and not isinstance(segments, Mapping)
+            detectors = _named_by(data if named_by_data and data else segments)
+        self.detectors = checked_detectors(detectors)
+        own = {} if data is None else _own_lists(self.detectors, data)
+        science = None
         if segment_length is not None:
-            science = _lists_of(self.detectors, segments)
+            science = _lists_of(self.detectors, segments, own)
             length = duration("the segment length", segment_length)
             segments = cut_into_windows(science, length, in_unit("min_coverage", min_coverage))
         elif isinstance(segments, Mapping):
             raise InputError("a list for each detector needs a segment length to cut them by")
         self.segments = _checked_segments(segments)
+        self.data = self._checked_data(science, own)
+        self.noise = _checked_noises(noise, self.detectors)
+        if self.noise is not None and weights is not None:
+            raise InputError("give the detectors' noise or their weights, not both")
         self.weave = WeaveSettings()
         self.weights = checked_weights(weights, self.detectors)
         self.ref_time = self.mid_time if ref_time is None else checked_ref_time(ref_time)
         self.ephemeris = None if ephemeris is None else Path(ephemeris)
         self._warn_of_mistaken_times()
+
+    def _checked_data(
+        self, science: list[Array] | None, own: dict[str, Array]
+    ) -> tuple[Array, ...] | None:
+        """Each detector's data, or None if all have data throughout."""
+        if science is None and own and (missing := [d for d in self.detectors if d not in own]):
+            warn(f"{', '.join(missing)} has no list of data, and is taken to have no gaps")
+        lists = science or [own.get(name, self.segments) for name in self.detectors]
+        data = tuple(map(united, lists))
+        seconds = np.column_stack([seconds_within(d, self.segments) for d in data])
+        if not seconds.any(axis=1).all():
+            number = seconds.any(axis=1).argmin()
+            start, end = self.segments[number]
+            raise InputError(
+                f"segment {number + 1}, {start:.15g} to {end:.15g}, has no data at all"
+            )
+        return None if np.allclose(seconds, self.lengths[:, None], 0, 1e-3) else data
 
     def _warn_of_mistaken_times(self) -> None:
         years = (abs(self.ref_time - self.mid_time) - self.span / 2) / YEAR
@@ -106,6 +141,17 @@ class Setup:
     def lengths(self) -> Array:
         """Length of each segment (s)."""
         return self.segments[:, 1] - self.segments[:, 0]
+
+    @property
+    def data_seconds(self) -> Array:
+        """How much data each detector has in each segment (s), shape (N, detectors)."""
+        if self.data is None:
+            return np.repeat(self.lengths[:, None], len(self.detectors), axis=1)
+        return np.column_stack([seconds_within(own, self.segments) for own in self.data])
+
+    def data_weights(self, band: Range) -> Array:
+        """The detectors' weights in the F-statistic, with a sum of 1, for signals in this band."""
+        return self.weights if self.noise is None else typical_weights(self.noise, band)
 
     @property
     def span(self) -> float:
@@ -149,18 +195,55 @@ def _named_by(segments: Any) -> Sequence[str]:
     return [getattr(segments, "ifo", None) or DEFAULT_DETECTOR]
 
 
-def _lists_of(detectors: Sequence[str], science: Any) -> list[Array]:
+def _by_detector(detectors: Sequence[str], values: Mapping[str, Any], what: str) -> dict[str, Any]:
+    if not isinstance(values, Mapping):
+        raise InputError(f"{what} must be a dictionary with a detector's name as each key")
+    names = checked_detectors(_named_by(values)) if values else ()
+    if strangers := set(names) - set(detectors):
+        raise InputError(f"{min(strangers)} has {what}, but is not among the detectors")
+    return dict(zip(names, values.values(), strict=True))
+
+
+def _own_lists(detectors: Sequence[str], data: Mapping[str, Any]) -> dict[str, Array]:
+    return {d: _checked_intervals(own) for d, own in _by_detector(detectors, data, "data").items()}
+
+
+def _lists_of(detectors: Sequence[str], science: Any, own: dict[str, Array]) -> list[Array]:
     """Each detector's science segments. One without a list is given those of the others."""
-    if not isinstance(science, Mapping):
-        return [_checked_intervals(science)] * len(detectors)
-    lists = dict(zip(checked_detectors(_named_by(science)), science.values(), strict=True))
-    if strangers := set(lists) - set(detectors):
-        raise InputError(f"{min(strangers)} has data, but is not among the detectors")
-    lists = {name: _checked_intervals(own) for name, own in lists.items()}
-    if missing := [name for name in detectors if name not in lists]:
+    if isinstance(science, Mapping):
+        lists = _own_lists(detectors, science)
+    else:
+        lists = dict.fromkeys(detectors, _checked_intervals(science))
+    if missing := [name for name in detectors if name not in lists | own]:
         warn(f"{', '.join(missing)} has no list, and is taken to have data whenever another has")
     anyone = np.concatenate(list(lists.values()))
+    for name, data in own.items():
+        lists[name] = in_common(united(data), united(lists.get(name, anyone)))
+        if len(lists[name]) == 0:
+            raise InputError(f"{name} has no data within the segments that are to be cut")
     return [lists.get(name, anyone) for name in detectors]
+
+
+def noise_of_each(noise: Any, detectors: Sequence[str]) -> list[Any]:
+    """One entry for each detector, from a list, a dictionary, or one value for all."""
+    if isinstance(noise, Mapping):
+        given = _by_detector(detectors, noise, "noise")
+        entries = [given[name] for name in detectors if name in given]
+    elif hasattr(noise, "frequencies") or not (isinstance(noise, list | tuple) or np.ndim(noise)):
+        entries = [noise] * len(detectors)
+    else:
+        entries = list(noise)
+    if len(entries) != len(detectors):
+        raise InputError(
+            f"each of the detectors {','.join(detectors)} needs its noise; {len(entries)} given"
+        )
+    return entries
+
+
+def _checked_noises(noise: Any, detectors: Sequence[str]) -> tuple[Noise, ...] | None:
+    if noise is None:
+        return None
+    return tuple(map(checked_noise, noise_of_each(noise, detectors), detectors))
 
 
 def _checked_intervals(segments: Any, most: float = np.inf) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from supersky.constants import MAX_SEGMENT_LENGTH, MAX_SEGMENTS, Array
 from supersky.errors import InputError, require_positive
+from supersky.observing.coverage import seconds_within, united
 
 DEFAULT_MIN_COVERAGE = 0.5
 _MAX_WINDOWS = 100 * MAX_SEGMENTS  # before those with too little data are dropped
@@ -27,7 +28,8 @@ def cut_into_windows(science_lists: Sequence[Array], length: float, min_coverage
             "does the segment length lack its unit, as in 2d?"
         )
     edges = start + length * np.arange(np.ceil((end - start) / length) + 1)
-    seconds = [np.diff(_data_before(segments, edges)) for segments in science_lists]
+    windows = np.column_stack([edges[:-1], edges[1:]])
+    seconds = [seconds_within(united(segments), windows) for segments in science_lists]
     coverage = np.round(np.mean(seconds, axis=0) / length, 9)  # so that a full window has 1
     kept = (coverage >= min_coverage) & (coverage > 0)
     if not kept.any():
@@ -35,14 +37,4 @@ def cut_into_windows(science_lists: Sequence[Array], length: float, min_coverage
             f"no window of {length:g} s has the minimum coverage of {min_coverage:g}; "
             f"the fullest has {coverage.max():.2g}"
         )
-    return np.column_stack([edges[:-1], edges[1:]])[kept]
-
-
-def _data_before(segments: Array, times: Array) -> Array:
-    """Seconds of data before each time. Where segments overlap, the data count once."""
-    starts, ends = segments[np.argsort(segments[:, 0])].T
-    ends = np.maximum.accumulate(ends)
-    starts = np.maximum(starts, np.append(-np.inf, ends[:-1]))
-    total = np.cumsum(ends - starts)
-    corners = np.column_stack([starts, ends]).ravel()
-    return np.interp(times, corners, np.column_stack([total - (ends - starts), total]).ravel())
+    return windows[kept]
