@@ -16,6 +16,7 @@ ELLIPSES = 6
 
 _ARCSINE = Polynomial([0, 1, 0, 1 / 6, 0, 3 / 40, 0, 5 / 112])
 _SPREAD = _ARCSINE / _ARCSINE(1)
+SPREAD_TERMS = tuple(_SPREAD.coef[1::2].tolist())  # of s, s^3, s^5 and s^7
 
 NODES, ROOT_WEIGHTS = np.zeros((2, len(ORDERS), MAX_ORDER))
 for _rule, _order in enumerate(ORDERS):
