@@ -16,6 +16,7 @@ from supersky.workflow.stored.summary_file import read_summary, write_summary
 
 # Written by the workflow, and never to be made again: they are what users have on their disks.
 VERSION_1 = Path(__file__).parents[1] / "formats" / "v1"
+VERSION_2 = VERSION_1.with_name("v2")
 MODULES = {m.FORMAT.kind: m for m in (metric_file, mismatch_table, summary_file, csv_table)}
 FORMATS = {
     "metrics": (
@@ -44,10 +45,21 @@ def test_version_1_opens_whole():
     assert 0 < under == summary.families["supersky"].exceeding[0, 0] == table.s0_no_interp_count[0]
 
 
+def test_version_2_of_a_metric_file_has_the_gaps(tmp_path):
+    stored = read_metric_file(VERSION_2 / "metrics.json")
+    assert stored.setup.data_seconds.tolist() == [[76400, 86400], [86400, 50000]]
+    write_metric_file(tmp_path / "again.json", stored)
+    assert np.array_equal(
+        read_metric_file(tmp_path / "again.json").setup.data[0], stored.setup.data[0]
+    )
+
+
 @pytest.mark.parametrize("kind", FORMATS)
 def test_an_unknown_version_is_refused_in_plain_words(kind, tmp_path, monkeypatch):
     name, read, write = FORMATS[kind]
     content = read(VERSION_1 / name)
+    if kind == "metrics":
+        content = read(VERSION_2 / name)
     with monkeypatch.context() as later:
         later.setattr(MODULES[kind].FORMAT, "version", 99)
         write(tmp_path / name, {}, content)

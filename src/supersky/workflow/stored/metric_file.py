@@ -13,7 +13,9 @@ from supersky.formats.provenance import Parameters, StoredFormat, reading
 from supersky.metrics.metric import Metric, MetricSet
 from supersky.observing.setups import Setup
 
-FORMAT = StoredFormat("metrics", version=1)
+FORMAT = StoredFormat(
+    "metrics", version=2
+)  # 2 adds the setup's `data`, and is used only if there are gaps
 _SETUP_FIELDS = ("segments", "detectors", "weights", "ref_time")
 
 
@@ -52,6 +54,10 @@ def write_metric_file(path: Path, content: MetricFile) -> None:
             for family, metrics in content.families.items()
         },
     }
+    if setup.data is None:
+        document["format_version"] = 1
+    else:
+        document["setup"]["data"] = dict(zip(setup.detectors, setup.data, strict=True))
     write_text(path, json.dumps(document, default=np.ndarray.tolist))
 
 
