@@ -2,10 +2,17 @@ from math import factorial
 
 import numpy as np
 import pytest
-from helpers.samples import T0, irregular_setup, offset_templates, random_signals, regular_setup
+from helpers.samples import (
+    T0,
+    irregular_setup,
+    offset_templates,
+    random_signals,
+    regular_setup,
+    with_gaps,
+)
 from references import oracle, twins
 
-from supersky import InputError, compute_metrics, fstat_mismatch
+from supersky import InputError, Setup, compute_metrics, fstat_mismatch
 from supersky.constants import DAY
 
 CASES = [
@@ -16,6 +23,18 @@ CASES = [
     (regular_setup(1, 0.1, detectors=["G1"]), 100, 1),
     (regular_setup(2, 1, 30, detectors=["H1", "L1", "K1"], weights=[3, 2, 1]), 500, 2),
     (regular_setup(1, 30, ref_time=T0 - 200 * DAY), 50, 2),
+    (with_gaps(regular_setup(1, 2, detectors=["H1", "L1"]), noise=[4e-24, 7e-24]), 100, 1),
+    (with_gaps(regular_setup(1, 1), hours=0.2, gap_hours=0.1), 1000, 1),
+    (with_gaps(regular_setup(1, 20), hours=10, gap_hours=30), 200, 2),
+    # One detector is absent, one has a second, and one three hours at the very end.
+    (
+        Setup(
+            [[T0, T0 + 3 * DAY]],
+            data={"H1": [[T0 - 9, T0]], "L1": [[T0, T0 + 1]], "V1": [[T0 + 248400, T0 + 9 * DAY]]},
+        ),
+        300,
+        1,
+    ),
 ]
 
 
@@ -41,9 +60,11 @@ def test_agrees_with_a_dense_sum_at_any_metric_mismatch(setup, frequency, spindo
 
 
 @pytest.mark.slow
-def test_offsets_of_hundreds_of_cycles_do_not_alias():
+@pytest.mark.parametrize(
+    "setup", [regular_setup(1, 2), with_gaps(regular_setup(1, 2))], ids=["", "gaps"]
+)
+def test_offsets_of_hundreds_of_cycles_do_not_alias(setup):
     rng = np.random.default_rng(3)
-    setup = regular_setup(1, 2)
     signals, cosi, psi = random_signals(rng, 120, 1000)
     templates = signals.copy()
     templates[:40, 2] += np.geomspace(3, 2000, 40) / (2 * DAY)

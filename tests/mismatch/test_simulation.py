@@ -7,7 +7,7 @@ from scipy import stats
 
 from supersky import InputError, compute_metrics, simulate
 from supersky.metrics.global_correlation import global_correlation_metrics
-from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.segments import Segments
 from supersky.mismatch.simulation import Simulation
 
 RANGES = [(100, 100), (-1e-9, 0)]
@@ -40,7 +40,9 @@ def test_trials_agree_with_the_steps_done_one_by_one(setup, spindowns, coh, semi
 def test_global_correlation_trials_do_not_alias_at_long_spans():
     setup = regular_setup(3, 1, 360)
     metrics = global_correlation_metrics(setup, 1000)
-    simulation = Simulation(segment_records(setup), metrics, 0.5, 0.5, [(1000, 1000), (-1e-9, 0)])
+    simulation = Simulation(
+        Segments(setup, (100, 100)), metrics, 0.5, 0.5, [(1000, 1000), (-1e-9, 0)]
+    )
     table = simulation.run(2, 0, 32)
     expected = twins.trials(setup, metrics, 0.5, 0.5, *signals_of(table), nodes_a_day=6000)
     assert np.median(expected["mu_fstat_ni"]) > 0.6  # the outer segments lose the signal
@@ -80,7 +82,7 @@ def test_a_seed_fixes_the_result_whatever_the_threads_and_cuts():
     finally:
         numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
     assert not np.any(simulate(setup, trials=9001, seed=6).alpha == whole.alpha)
-    simulation = Simulation(segment_records(setup), compute_metrics(setup), 0.3, 0.3, RANGES)
+    simulation = Simulation(Segments(setup, (100, 100)), compute_metrics(setup), 0.3, 0.3, RANGES)
     for name, values in simulation.run(5, 1003, 4567).items():
         assert np.array_equal(values, whole[name][1003:4567])
 

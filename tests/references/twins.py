@@ -21,6 +21,34 @@ def time_samples(start, end, nodes_a_day):
     return fraction * (end - start), np.tile(weights, panels) / (2 * panels)
 
 
+def data_samples(setup, start, end, nodes_a_day, frequency):
+    """{detector: GPS times} over the data between two times, and all their weights dt / S."""
+    times, weights = {}, []
+    shares = setup.data_weights((frequency, frequency))
+    for k, name in enumerate(setup.detectors):
+        data = np.clip([[start, end]] if setup.data is None else setup.data[k], start, end)
+        for low, high in data[data[:, 0] < data[:, 1]]:
+            elapsed, time_weights = time_samples(low, high, nodes_a_day)
+            times[name] = np.append(times.get(name, []), low + elapsed)
+            weights.append(shares[k] * (high - low) * time_weights)
+    return times, np.concatenate(weights)
+
+
+def signal_power(setup, signals, cosi, psi):
+    """rho^2 of each signal in each segment, for h0 = 1 and a sum of 1 / S_X that is 1."""
+    power = np.empty((len(signals), setup.n_segments))
+    for k, segment in enumerate(setup.segments):
+        times, weights = data_samples(setup, *segment, 100, np.median(signals[:, 2]))
+        for row, signal in enumerate(signals):
+            a, b = np.hstack([antenna_patterns(d, gps, *signal[:2]) for d, gps in times.items()])
+            plus = a * np.cos(2 * psi[row]) + b * np.sin(2 * psi[row])
+            cross = b * np.cos(2 * psi[row]) - a * np.sin(2 * psi[row])
+            power[row, k] = weights @ (
+                ((1 + cosi[row] ** 2) / 2 * plus) ** 2 + (cosi[row] * cross) ** 2
+            )
+    return power
+
+
 def site_position(name, gps):
     angle, to_icrs = earth_orientation(gps)
     return (to_icrs @ erfa.rz(-angle, np.eye(3))) @ SITES[name].position()
@@ -59,16 +87,18 @@ def fstat_mismatch(setup, signals, templates, cosi, psi, nodes_a_day=400):
         templates = np.repeat(templates[:, None], setup.n_segments, axis=1)
     result = np.empty((len(signals), setup.n_segments))
     for k, (start, end) in enumerate(setup.segments):
-        elapsed, time_weights = time_samples(start, end, nodes_a_day)
-        gps = start + elapsed
-        earth = barycentric_state("earth", gps, setup.ephemeris)[0]
-        position = np.concatenate([earth + site_position(name, gps) for name in setup.detectors])
-        since = np.tile((gps - setup.ref_time).astype(np.longdouble), len(setup.detectors))
-        weights = np.outer(setup.weights, time_weights).ravel()
+        times, weights = data_samples(setup, start, end, nodes_a_day, np.median(signals[:, 2]))
+        position = np.concatenate(
+            [
+                barycentric_state("earth", gps, setup.ephemeris)[0] + site_position(name, gps)
+                for name, gps in times.items()
+            ]
+        )
+        since = (np.concatenate(list(times.values())) - setup.ref_time).astype(np.longdouble)
         for row, points in enumerate(zip(signals, templates[:, k], strict=True)):
             phases = [phase_cycles(p, since + position @ sky_vectors(*p[:2])) for p in points]
             patterns = [
-                np.hstack([antenna_patterns(name, gps, *p[:2]) for name in setup.detectors])
+                np.hstack([antenna_patterns(name, gps, *p[:2]) for name, gps in times.items()])
                 for p in points
             ]
             cycles = ((phases[0] - phases[1]) % 1).astype(float)

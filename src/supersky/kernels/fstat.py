@@ -13,7 +13,7 @@ import numpy as np
 from supersky.kernels.banks import POINT_SIZE, along
 from supersky.kernels.columns import load_rows
 from supersky.kernels.compilation import inlined, kernel, subroutine
-from supersky.kernels.quadrature import PHASE_TERMS, nodes_needed, panel_for, rule_for
+from supersky.kernels.quadrature import PHASE_TERMS, Tables, nodes_needed, panel_for, rule_for
 from supersky.kernels.rules import MAX_ORDER, ORDERS
 from supersky.kernels.simd import (
     WIDTH,
@@ -155,13 +155,13 @@ def integrate_panel(
 def template_mismatch(
     spins: Spins,
     segment: Record,
-    tables: tuple[np.ndarray, np.ndarray],
+    tables: Tables,
     signal_terms: Stack,
     amplitude: tuple[Five, Five],
     template: Stack,
 ) -> Lanes:
     """mu in [0, 1] between a template and the signal with these phase terms and amplitude."""
-    n_spin, (orbits, panels) = len(spins), tables
+    n_spin = len(spins)
     template_terms, phase = stack(PHASE_TERMS, np.float64), stack(PHASE_TERMS, np.float32)
     phase_terms(n_spin, segment, template, template_terms)
     for j in range(1 + 4 * n_spin):
@@ -171,11 +171,11 @@ def template_mismatch(
     most_nodes = largest(nodes)
     if most_nodes == 0:
         return double(1.0)
-    rule, count = rule_for(most_nodes)
+    rule, count = rule_for(segment, most_nodes)
     zero = single(0.0)
     sums = ((zero, zero, zero, zero, zero), (zero, zero, zero, zero, zero))
     for number in range(count * segment.n_detectors):
-        panel = panel_for(panels, segment, orbits, rule, count, number)
+        panel = panel_for(tables, segment, rule, count, number)
         sums = integrate_panel(panel.rows, ORDERS[rule], phase, n_spin, amplitude, sums)
 
     # Gram-Schmidt keeps the digits that AB - C^2 loses in short segments.
@@ -205,7 +205,7 @@ def set_amplitudes(signal: Stack, cos_iota: Lanes, psi: Lanes) -> None:
 def mismatch_table(
     spins: Spins,
     segments: np.ndarray,
-    tables: tuple[np.ndarray, np.ndarray],
+    tables: Tables,
     signals: np.ndarray,
     templates: np.ndarray,
     mismatch: np.ndarray,

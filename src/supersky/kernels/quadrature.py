@@ -5,13 +5,14 @@ of the orbit and the site's rotation. A phase is a sum of `phase terms` times th
 
     x,   then for each s = 0, 1, ...:   x^(s+2), x^s rho_x, x^s rho_y, x^s rho_z.
 
-Antenna patterns are sums of five functions q_k(x) that are orthonormal over the segment.
+Antenna patterns are sums of five functions q_k(x) that are orthonormal over its data.
 """
 
 import numpy as np
 
 from supersky.kernels.banks import MAX_SPIN
 from supersky.kernels.compilation import inlined, subroutine
+from supersky.kernels.gaps import gauss_rule
 from supersky.kernels.rules import ELLIPSES, MAX_ORDER, NODES, ORDERS, ROOT_WEIGHTS, RULE_FOR
 from supersky.kernels.simd import (
     WIDTH,
@@ -36,6 +37,8 @@ SEGMENT = np.dtype(
         ("index", "i8"),
         ("n_detectors", "i8"),
         ("orbit_terms", "i8"),
+        ("has_gaps", "i8"),
+        ("data", "i8", (MAX_DETECTORS, 2)),  # then each detector's first and last + 1 interval
         ("since_reference", "f8"),  # mid-time less the reference time (s)
         ("half_length", "f8"),  # s
         ("rotation", "f8"),  # of the Earth, from x = 0 to 1 (rad)
@@ -54,6 +57,10 @@ SEGMENT = np.dtype(
 # Rows: five of sqrt(weight) q_k, then the phase functions. The padding spreads them in L1 cache.
 PANEL = np.dtype([("key", "i8"), ("rows", "f4", (5 + PHASE_TERMS, MAX_ORDER + WIDTH))], align=True)
 _CACHED_PANELS = 128
+_ORDER_STEP_WITH_GAPS = 8  # fewer orders, because each costs a Gauss rule
+
+# The orbits' series and the data's intervals; then each thread's panels, Gauss rules and samples
+Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 # A phase that needs more nodes turns a million times: the signal counts as lost.
 _MOST_NODES = 2.0**22
@@ -90,39 +97,47 @@ def nodes_needed(n_spin: int, segment: Record, phase: Stack) -> Lanes:
 
 
 @inlined
-def rule_for(nodes: float) -> tuple[int, int]:
+def rule_for(segment: Record, nodes: float) -> tuple[int, int]:
     """(index into ORDERS, number of equal panels) with at least that many nodes."""
     if nodes < MAX_ORDER:
-        return RULE_FOR[int(nodes) + 1], 1
+        step = _ORDER_STEP_WITH_GAPS if segment.has_gaps else 1
+        return RULE_FOR[(int(nodes) // step + 1) * step], 1
     # Each panel needs its own margin beyond the sampling limit.
     return len(ORDERS) - 1, int(1.2 * nodes / MAX_ORDER) + 1
 
 
 @inlined
-def panel_for(
-    panels: np.ndarray, segment: Record, orbits: np.ndarray, rule: int, count: int, number: int
-) -> Record:
+def panel_for(tables: Tables, segment: Record, rule: int, count: int, number: int) -> Record:
     """Panel `number` of `count` for each detector in turn, tabulated unless it is cached."""
     place = (rule + count * (count - 1) // 2) * segment.n_detectors + number
-    panel = panels[place % _CACHED_PANELS]
+    panel = tables[2][place % _CACHED_PANELS]
     key = (((segment.index << 6 | rule) << 18 | count) << 20) | number
     if panel.key != key:
         panel.key = key
-        _tabulate(panel, segment, orbits, rule, count, number)
+        _tabulate(panel, segment, tables, rule, count, number)
     return panel
 
 
 @subroutine
 def _tabulate(
-    panel: Record, segment: Record, orbits: np.ndarray, rule: int, count: int, number: int
+    panel: Record, segment: Record, tables: Tables, rule: int, count: int, number: int
 ) -> None:
     detector, position = divmod(number, count)
     site, response = segment.site, segment.response
+    orbits, intervals, _, rules, samples = tables
+    gapped = rules[0]
+    if segment.has_gaps:
+        data = intervals[segment.data[detector, 0] : segment.data[detector, 1]]
+        extent = (2 * position + 1) / count - 1.0, 1.0 / count
+        gapped = gauss_rule(rules, samples, panel.key, data, extent, ORDERS[rule])
     for first in range(0, ORDERS[rule], WIDTH):
-        x = (load(NODES, (rule, first)) + (2 * position + 1)) * (1.0 / count) - 1.0
+        if segment.has_gaps:
+            x, root_weight = load(gapped.rows, (0, first)), load(gapped.rows, (1, first))
+        else:
+            x = (load(NODES, (rule, first)) + (2 * position + 1)) * (1.0 / count) - 1.0
+            root_weight = load(ROOT_WEIGHTS, (rule, first)) * (1.0 / np.sqrt(count))
         sin, cos = sin_cos(x * (segment.rotation / (2 * np.pi)), PRECISE)
         sin_2, cos_2 = 2.0 * sin * cos, cos * cos - sin * sin
-        root_weight = load(ROOT_WEIGHTS, (rule, first)) * (1.0 / np.sqrt(count))
         for k in range(5):
             q = response[detector, 1, k] * cos + response[detector, 2, k] * sin
             q += response[detector, 3, k] * cos_2 + response[detector, 4, k] * sin_2

@@ -12,7 +12,7 @@ from supersky.kernels.fstat import (
     signal_amplitude,
     template_mismatch,
 )
-from supersky.kernels.quadrature import PHASE_TERMS
+from supersky.kernels.quadrature import PHASE_TERMS, Tables
 from supersky.kernels.simd import WIDTH, Lanes, Spins, Stack, load, sqrt, stack, store
 from supersky.kernels.trigonometry import PRECISE, sin_cos
 
@@ -52,7 +52,7 @@ def run_trials(
     spins: Spins,
     banks: np.ndarray,
     segments: np.ndarray,
-    tables: tuple[np.ndarray, np.ndarray],
+    tables: Tables,
     draws: np.ndarray,
     state: np.ndarray,
     results: np.ndarray,

@@ -10,13 +10,12 @@ from supersky.constants import MAX_MISMATCH, MAX_SPINDOWNS, Array, Range
 from supersky.errors import InputError, require_positive, require_range, require_whole
 from supersky.kernels import trials as kernels
 from supersky.kernels.banks import BANK
-from supersky.kernels.quadrature import empty_panels
 from supersky.kernels.simd import WIDTH
 from supersky.kernels.threads import run_threaded, thread_count
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.mismatch.banks import template_banks
-from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.segments import Segments
 from supersky.observing.setups import Setup
 from supersky.observing.typed_values import in_unit
 
@@ -70,7 +69,9 @@ def simulate(
     metrics = compute_metrics(setup, frequency, spindowns)
     f1dot = require_range("f1dot", in_unit("f1dot", f1dot, "Hz/s"))
     ranges = signal_ranges(metrics.semicoherent.frequency, [f1dot], spindowns)
-    simulation = Simulation(segment_records(setup), metrics, coh_mismatch, semi_mismatch, ranges)
+    simulation = Simulation(
+        Segments(setup, ranges[0]), metrics, coh_mismatch, semi_mismatch, ranges
+    )
     return pd.DataFrame(simulation.run(seed, 0, trials), copy=False)
 
 
@@ -86,7 +87,6 @@ class Simulation:
     """An endless, numbered sequence of trials for each seed, of which any stretch can be run.
 
     Args:
-        segments: the result of `fstat.segment_records`.
         metrics: of either family, from which the banks are built.
         spin_ranges: (low, high) of the signals' frequency and of each spindown.
         sky_shift: as for `banks.template_banks`.
@@ -94,7 +94,7 @@ class Simulation:
 
     def __init__(
         self,
-        segments: tuple[Array, Array],
+        segments: Segments,
         metrics: MetricSet,
         coh_mismatch: float,
         semi_mismatch: float,
@@ -103,7 +103,7 @@ class Simulation:
     ) -> None:
         if len(spin_ranges) != metrics.semicoherent.dimension - 2:
             raise InputError("the metrics and the signals differ in their number of spindowns")
-        self._segments, self._orbits = segments
+        self._segments = segments
         self._scratch = threading.local()  # kept between batches, to spare the page faults
         semi_mismatch = require_positive("semi_mismatch", semi_mismatch, MAX_MISMATCH)
         coh_mismatch = require_positive("coh_mismatch", coh_mismatch, MAX_MISMATCH)
@@ -116,7 +116,9 @@ class Simulation:
         )
         # In the order of the kernel's rows of draws
         angles = [(0, 2 * np.pi), (-1, 1), (-1, 1), (-np.pi / 4, np.pi / 4)]
-        self._ranges = np.array([*angles, (0, len(self._segments)), *spin_ranges], dtype=float)
+        self._ranges = np.array(
+            [*angles, (0, len(self._segments.records)), *spin_ranges], dtype=float
+        )
         self._spin_names = ["f", *(f"f{s}dot" for s in range(1, len(spin_ranges)))]
 
     def run(self, seed: int, start: int, stop: int) -> Columns:
@@ -134,7 +136,7 @@ class Simulation:
 
     def _tasks(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         """Stretches long enough to hide the interpreter, then shorter, so threads end together."""
-        longest = kernels.BLOCK * int(np.clip(200 // len(self._segments), 1, 8))
+        longest = kernels.BLOCK * int(np.clip(200 // len(self._segments.records), 1, 8))
         shares = 2 * thread_count() - 1
         while start < stop:
             size = int(np.clip((stop - start) // shares, longest // 16, longest))
@@ -152,10 +154,11 @@ class Simulation:
         draws += low
         results = np.zeros((len(_RESULT_ROWS), last - first))
         if not hasattr(self._scratch, "state"):
-            self._scratch.panels, self._scratch.state = empty_panels(), kernels.empty_state()
-        tables, state = (self._orbits, self._scratch.panels), self._scratch.state
+            self._scratch.state = kernels.empty_state()
+        records, state = self._segments.records, self._scratch.state
         spins = tuple(range(len(self._spin_names)))
-        kernels.run_trials(spins, self._banks, self._segments, tables, draws, state, results)
+        with self._segments.tables() as tables:
+            kernels.run_trials(spins, self._banks, records, tables, draws, state, results)
 
         draws, results = (array[:, start - first : stop - first] for array in (draws, results))
         return {

@@ -13,7 +13,7 @@ from supersky.formats.weave_setup import warn_unless_storable
 from supersky.metrics.metric import MetricSet
 from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.mismatch.counts import volume_count
-from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.segments import Segments
 from supersky.mismatch.simulation import Simulation
 from supersky.observing.setups import Setup
 from supersky.observing.typed_values import SPIN_UNITS, in_unit
@@ -131,7 +131,7 @@ class _Search:
         self._ranges, self._seed, self._bar = ranges, seed, bar
         self._metrics = compute_metrics(setup, ranges[0][1], len(ranges) - 1)
         warn_unless_storable(self._metrics)
-        self._segments = segment_records(setup)
+        self._segments = Segments(setup, ranges[0])
         # Weave searches a single segment with the semicoherent bank alone.
         self._single = setup.n_segments == 1
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supersky.formats.csv_table import write_table
-from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.segments import Segments
 from supersky.mismatch.simulation import Simulation
 from supersky.paper.tables.example_trial import trial_table
 from supersky.workflow.jobs.job import Job
@@ -16,7 +16,7 @@ def run(job: Job) -> None:
     frequency, coh, semi = case = cases(job.parameters)[0]
     metrics = stored.families["supersky"].at_frequency(frequency)
     ranges = [(frequency, frequency), job.parameters["f1dot"]]
-    simulation = Simulation(segment_records(stored.setup), metrics, coh, semi, ranges)
+    simulation = Simulation(Segments(stored.setup, ranges[0]), metrics, coh, semi, ranges)
     trial = simulation.run(stream_seed(job.parameters, case), 0, 1)
     signal = np.concatenate([trial[name] for name in ("alpha", "delta", "f", "f1dot")])
     table = trial_table(metrics, coh, semi, signal).assign(

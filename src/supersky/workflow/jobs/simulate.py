@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from supersky.mismatch.fstat import segment_records
+from supersky.mismatch.segments import Segments
 from supersky.mismatch.simulation import Simulation
 from supersky.workflow.jobs.job import Job
 from supersky.workflow.jobs.trial_plan import row_groups, stream_seed
@@ -14,7 +14,8 @@ from supersky.workflow.stored.mismatch_table import RowGroup, write_mismatch_tab
 def run(job: Job) -> None:
     stored = read_metric_file(job.inputs[0])
     metrics = stored.families[job.parameters["family"]]
-    segments = segment_records(stored.setup)
+    frequencies = job.parameters["frequencies"]
+    segments = Segments(stored.setup, (min(frequencies), max(frequencies)))
 
     def trials() -> Iterator[RowGroup]:
         for case, groups in groupby(row_groups(job.parameters), key=lambda group: group[0]):

@@ -1,0 +1,139 @@
+"""A setup's segments as the kernels take them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from supersky.constants import Array, Range
+from supersky.kernels import gaps, quadrature
+from supersky.kernels.rules import node_bounds
+from supersky.metrics.phase_metric import quadrature_orders
+from supersky.observing.coverage import clipped
+from supersky.observing.motion import (
+    alike_segments,
+    averaging_rule,
+    detector_motion,
+    response_series,
+    rotation_harmonics,
+)
+from supersky.observing.setups import Setup
+
+_NEGLIGIBLE_MATCH = 2e-5
+_PIECE_ORDER, _PIECE_ROTATION = 8, 1.5  # so many nodes integrate four daily harmonics (rad)
+_WHOLE = np.array([[-1.0, 1.0]])
+
+
+class Segments:
+    """The records of `quadrature.SEGMENT`, for signals in a `band` (Hz), and their tables.
+
+    The band matters only where the detectors have noise curves.
+    """
+
+    def __init__(self, setup: Setup, band: Range) -> None:
+        self.setup, self.weights = setup, setup.data_weights(band)
+        self.motion = motion = detector_motion(setup)
+        self.records = records = np.zeros(setup.n_segments, quadrature.SEGMENT)
+        n_detectors = len(setup.detectors)
+        records["index"] = np.arange(setup.n_segments)
+        records["n_detectors"] = n_detectors
+        records["orbit_terms"] = motion.orbit_terms
+        records["since_reference"] = motion.mid_time - setup.ref_time
+        records["half_length"] = motion.half_length
+        records["rotation"] = motion.rotation
+        t0, t1, t2 = np.swapaxes(motion.orbit[:, :3], 0, 1)
+        records["path"] = np.stack([t0 - t2, t1, 2 * t2], axis=1)  # Chebyshev to powers of x
+        records["site"][:, :n_detectors] = motion.site
+        self._intervals = self._list_data()
+        self._counts = np.diff(records["data"])[..., 0].max(axis=1)
+        records["whitening"], records["response"][:, :n_detectors], peak = self._response_basis()
+
+        turning = motion.site[:, :, 1:]
+        records["site_reach"][:, 0] = np.linalg.norm(turning[:, :, 0], axis=-1).max(axis=1)
+        records["site_reach"][:, 1] = np.linalg.norm(turning[..., 2], axis=-1).max(axis=1)
+        # |dT_k / dx| <= k^2
+        degrees = np.arange(3, motion.orbit.shape[1])
+        records["orbit_rate"] = degrees**2 @ np.abs(motion.orbit[:, 3:])
+        records["node_bounds"] = node_bounds(motion.rotation)
+        # By parts, a phase that always turns faster than w leaves an amplitude of peak / w for
+        # each stretch of data. The margin of 12 daily harmonics keeps w clear of the antenna
+        # patterns' own frequencies.
+        slowest = np.maximum(self._counts, 1) * peak / np.sqrt(_NEGLIGIBLE_MATCH)
+        records["negligible_rate"] = (slowest + 12 * motion.rotation) / (2 * np.pi)
+        self._idle: list[tuple[Array, Array, Array]] = []
+
+    @contextmanager
+    def tables(self) -> Iterator[quadrature.Tables]:
+        """For one thread at a time. What it has cached goes on to the next."""
+        try:
+            scratch = self._idle.pop()
+        except IndexError:
+            series = int(self.records["has_gaps"].sum()) * len(self.weights)
+            samples = gaps.empty_samples(int(self._counts.max()))
+            scratch = quadrature.empty_panels(), gaps.empty_rules(series), samples
+        yield self.motion.orbit, self._intervals, *scratch
+        self._idle.append(scratch)
+
+    def samples(self, index: int) -> list[tuple[Array, Array]]:
+        """For each detector, nodes x over its data, and weights that sum to its share of time."""
+        record = self.records[index]
+        nodes, weights = averaging_rule(_PIECE_ORDER)
+        found = []
+        for first, stop in record["data"][: len(self.weights)]:
+            intervals = self._intervals[first:stop] if record["has_gaps"] else _WHOLE
+            widths = np.diff(intervals)[:, 0]
+            pieces = np.ceil(widths * record["rotation"] / _PIECE_ROTATION).astype(int)
+            widths = np.repeat(widths / pieces, pieces)[:, None]
+            number = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+            starts = np.repeat(intervals[:, 0], pieces)[:, None] + number[:, None] * widths
+            found.append(
+                ((starts + widths * (nodes + 1) / 2).ravel(), (widths / 2 * weights).ravel())
+            )
+        return found
+
+    def _list_data(self) -> Array:
+        """The intervals of x that have data, for those segments that have gaps."""
+        setup, parts, count = self.setup, [np.empty((0, 2))], 0
+        gapped = np.any(setup.data_seconds < setup.lengths[:, None] - 1e-3, axis=1)
+        self.records["has_gaps"] = gapped
+        for index in np.flatnonzero(gapped):
+            for detector, data in enumerate(setup.data or ()):
+                times = clipped(data, *setup.segments[index])
+                parts.append((times - self.motion.mid_time[index]) / self.motion.half_length[index])
+                self.records["data"][index, detector] = count, count + len(times)
+                count += len(times)
+        return np.concatenate(parts)
+
+    def _response_basis(self) -> tuple[Array, Array, Array]:
+        """Five functions q_k that are orthonormal over the data and span its antenna patterns.
+
+        Returns W (N, 5, 5) with response components = q W, the harmonics of sqrt(weight) q for
+        each detector (N, detectors, 5, 5), and the largest sum of weight q_k^2 (N,).
+        """
+        setup, rotation = self.setup, self.motion.rotation
+        series = response_series(setup, self.motion.mid_time) * np.sqrt(self.weights)[:, None, None]
+        whitening, peak = np.empty((setup.n_segments, 5, 5)), np.empty(setup.n_segments)
+        for order, index in alike_segments(quadrature_orders(setup)):
+            x, weights = averaging_rule(order)
+            response = rotation_harmonics(rotation[index, None] * x)[:, None] @ series[index]
+            weighted = (response * np.sqrt(weights)[:, None]).reshape(len(index), -1, 5)
+            whitening[index] = _triangular_factor(weighted)
+            basis = response @ np.linalg.inv(whitening[index])[:, None]
+            peak[index] = np.sum(basis**2, axis=(1, 3)).max(axis=1)
+        for k in np.flatnonzero(self.records["has_gaps"]).tolist():
+            samples = self.samples(k)
+            pairs = zip(samples, series[k], strict=True)
+            response = np.vstack(
+                [rotation_harmonics(rotation[k] * x) @ own for (x, _), own in pairs]
+            )
+            weights = np.concatenate([weights for _, weights in samples])
+            whitening[k] = _triangular_factor(response * np.sqrt(weights)[:, None])
+            basis = response @ np.linalg.inv(whitening[k])
+            peak[k] = len(samples) * np.sum(basis**2, axis=1).max()
+        return whitening, series @ np.linalg.inv(whitening)[:, None], peak
+
+
+def _triangular_factor(rows: Array) -> Array:
+    # Over minutes the harmonics are dependent to rounding; the floor keeps the factor invertible.
+    floor = np.broadcast_to(1e-8 * np.eye(5), (*rows.shape[:-2], 5, 5))
+    return np.asarray(np.linalg.qr(np.concatenate([rows, floor], axis=-2), mode="r"))
