@@ -9,7 +9,7 @@ from supersky.constants import Array
 from supersky.errors import warn
 from supersky.formats.segment_list import SegmentList, detectors_within
 from supersky.observing.detectors import SITES
-from supersky.observing.setups import DEFAULT_DETECTOR
+from supersky.observing.setup_parts import DEFAULT_DETECTOR
 
 Names = tuple[str, ...]
 Source = tuple[Path, SegmentList]

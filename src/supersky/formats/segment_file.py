@@ -18,7 +18,8 @@ from supersky.formats.segment_json import is_json, parse_segment_json
 from supersky.formats.segment_list import SegmentList
 from supersky.formats.segment_text import parse_segment_text
 from supersky.formats.segment_xml import is_xml, parse_segment_xml
-from supersky.observing.setups import Setup, checked_detectors, checked_ref_time, checked_weights
+from supersky.observing.setup_parts import checked_detectors, checked_ref_time, checked_weights
+from supersky.observing.setups import Setup
 from supersky.observing.windows import DEFAULT_MIN_COVERAGE
 
 FilePath = str | os.PathLike[str]

@@ -8,7 +8,8 @@ import numpy as np
 
 from supersky.constants import MAX_LINES, Array
 from supersky.errors import InputError
-from supersky.observing.setups import WeaveSettings, interval_fault
+from supersky.observing.setup_parts import interval_fault
+from supersky.observing.setups import WeaveSettings
 
 Interval = tuple[float, float]
 

@@ -13,7 +13,7 @@ import yaml
 from supersky.errors import InputError, require_range
 from supersky.formats.files import decode, read_bytes
 from supersky.observing.quantities import plain_signs
-from supersky.observing.setups import checked_detectors, checked_ref_time, checked_weights
+from supersky.observing.setup_parts import checked_detectors, checked_ref_time, checked_weights
 
 Config = dict[str, Any]
 

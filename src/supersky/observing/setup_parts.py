@@ -1,0 +1,170 @@
+"""Checking each part of a setup, and making plain arrays of it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from supersky.constants import (
+    DAY,
+    LAST_GPS_TIME,
+    MAX_SEGMENT_LENGTH,
+    MAX_SEGMENTS,
+    MAX_TOTAL_LENGTH,
+    YEAR,
+    Array,
+)
+from supersky.errors import InputError, require_positive, warn
+from supersky.observing.coverage import in_common, united
+from supersky.observing.detectors import SITES
+from supersky.observing.noise import Noise, checked_noise
+from supersky.observing.typed_values import gps_times, ratios
+
+DEFAULT_DETECTOR = "L1"
+
+
+def interval_fault(start: float, end: float) -> str | None:
+    """Why [start, end] is not a stretch of time within the ephemeris, or None if it is."""
+    if not (np.isfinite(start) and np.isfinite(end)):
+        return f"times must be finite numbers, not {start} and {end}"
+    if end < start:
+        return f"the end {end:.15g} is before the start {start:.15g}"
+    if end == start:
+        return f"the end equals the start, {start:.15g}"
+    if start < 0 or end > LAST_GPS_TIME:
+        return _outside_ephemeris(start if start < 0 else end)
+    return None
+
+
+def _outside_ephemeris(gps: float) -> str:
+    return f"GPS time {gps:.15g} is outside the ephemeris (1980 to 2099)"
+
+
+def named_by(segments: Any) -> Sequence[str]:
+    """The keys of a dictionary, or the detector of a gwpy flag."""
+    if isinstance(segments, Mapping):
+        return [str(key)[:2] for key in segments]
+    return [getattr(segments, "ifo", None) or DEFAULT_DETECTOR]
+
+
+def _by_detector(detectors: Sequence[str], values: Mapping[str, Any], what: str) -> dict[str, Any]:
+    if not isinstance(values, Mapping):
+        raise InputError(f"{what} must be a dictionary with a detector's name as each key")
+    names = checked_detectors(named_by(values)) if values else ()
+    if strangers := set(names) - set(detectors):
+        raise InputError(f"{min(strangers)} has {what}, but is not among the detectors")
+    return dict(zip(names, values.values(), strict=True))
+
+
+def own_lists(detectors: Sequence[str], data: Mapping[str, Any]) -> dict[str, Array]:
+    return {d: _checked_intervals(own) for d, own in _by_detector(detectors, data, "data").items()}
+
+
+def lists_of(detectors: Sequence[str], science: Any, own: dict[str, Array]) -> list[Array]:
+    """Each detector's science segments. One without a list is given those of the others."""
+    if isinstance(science, Mapping):
+        lists = own_lists(detectors, science)
+    else:
+        lists = dict.fromkeys(detectors, _checked_intervals(science))
+    if missing := [name for name in detectors if name not in lists | own]:
+        warn(f"{', '.join(missing)} has no list, and is taken to have data whenever another has")
+    anyone = np.concatenate(list(lists.values()))
+    for name, data in own.items():
+        lists[name] = in_common(united(data), united(lists.get(name, anyone)))
+        if len(lists[name]) == 0:
+            raise InputError(f"{name} has no data within the segments that are to be cut")
+    return [lists.get(name, anyone) for name in detectors]
+
+
+def noise_of_each(noise: Any, detectors: Sequence[str]) -> list[Any]:
+    """One entry for each detector, from a list, a dictionary, or one value for all."""
+    if isinstance(noise, Mapping):
+        given = _by_detector(detectors, noise, "noise")
+        entries = [given[name] for name in detectors if name in given]
+    elif hasattr(noise, "frequencies") or not (isinstance(noise, list | tuple) or np.ndim(noise)):
+        entries = [noise] * len(detectors)
+    else:
+        entries = list(noise)
+    if len(entries) != len(detectors):
+        raise InputError(
+            f"each of the detectors {','.join(detectors)} needs its noise; {len(entries)} given"
+        )
+    return entries
+
+
+def checked_noises(noise: Any, detectors: Sequence[str]) -> tuple[Noise, ...] | None:
+    if noise is None:
+        return None
+    return tuple(map(checked_noise, noise_of_each(noise, detectors), detectors))
+
+
+def _checked_intervals(segments: Any, most: float = np.inf) -> Array:
+    segments = gps_times("segments", getattr(segments, "active", segments))  # of a gwpy flag
+    try:
+        times = np.array(segments, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"segments must be (start, end) pairs of GPS seconds: {error}") from None
+    if times.size == 0:
+        raise InputError("the list of segments is empty")
+    if times.ndim != 2 or times.shape[1] != 2:
+        raise InputError(f"segments must have shape (N, 2), not {times.shape}")
+    if len(times) > most:
+        raise InputError(f"{len(times):,} segments are above the limit of {most:,}")
+    for number, (start, end) in enumerate(times.tolist(), start=1):
+        if fault := interval_fault(start, end):
+            raise InputError(f"segment {number}: {fault}")
+    return times
+
+
+def checked_segments(segments: Any) -> Array:
+    times = _checked_intervals(segments, MAX_SEGMENTS)
+    if (longest := np.diff(times).max()) > MAX_SEGMENT_LENGTH:
+        raise InputError(
+            f"segment {np.diff(times).argmax() + 1} lasts {longest / DAY:g} days, "
+            f"above the limit of {MAX_SEGMENT_LENGTH / DAY:g}"
+        )
+    if np.diff(times).sum() > MAX_TOTAL_LENGTH:
+        raise InputError(f"the segments add up to over the limit of {MAX_TOTAL_LENGTH / YEAR:g} yr")
+    times.setflags(write=False)
+    return times
+
+
+def checked_ref_time(ref_time: Any) -> float:
+    converted = gps_times("reference time", ref_time)
+    try:
+        gps = float(str(converted))  # which refuses lists and booleans, and takes a LIGOTimeGPS
+    except ValueError:
+        raise InputError(f"reference time: {converted!r} is not one time") from None
+    if not 0 <= gps <= LAST_GPS_TIME:
+        raise InputError(f"reference time: {_outside_ephemeris(gps)}")
+    return gps
+
+
+def checked_detectors(detectors: Sequence[str]) -> tuple[str, ...]:
+    """Upper-case names in the given order, from a sequence or from text such as "h1,l1"."""
+    if isinstance(detectors, str):
+        detectors = detectors.replace(",", " ").replace("+", " ").split()
+    names = tuple(str(name).strip().upper() for name in detectors)
+    if not names:
+        raise InputError("at least one detector is needed")
+    for name in names:
+        if name not in SITES:
+            raise InputError(f"unknown detector {name!r}; the known ones are {', '.join(SITES)}")
+        if names.count(name) > 1:
+            raise InputError(f"detector {name} is repeated")
+    return names
+
+
+def checked_weights(weights: Sequence[float] | None, detectors: Sequence[str]) -> Array:
+    """One weight for each detector, scaled to a sum of 1."""
+    given = (
+        [1.0] * len(detectors)
+        if weights is None
+        else np.atleast_1d(ratios("weights", weights)).tolist()
+    )
+    if len(given) != len(detectors):
+        raise InputError(
+            f"each of the detectors {','.join(detectors)} needs one weight; {len(given)} given"
+        )
+    values = np.array([require_positive("a detector weight", weight) for weight in given])
+    return values / values.sum()
