@@ -15,6 +15,7 @@ ASTRONOMICAL_UNIT = 149_597_870_700.0
 EARTH_RADIUS = 6_378_137.0  # WGS-84, at the equator
 EARTH_ROTATION_RATE = 7.292115146707e-5  # rad/s, against the fixed stars
 OBLIQUITY = 0.40909280422232897  # rad, at J2000
+SFT_LENGTH = 1800.0  # s, the usual one
 
 LAST_GPS_TIME = 3_786_480_018.0  # 2100-01-01, where the built-in ephemeris ends
 MAX_SEGMENTS = 20_000

@@ -96,3 +96,12 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
 def write_text(path: Path, text: str) -> None:
     with written_whole(path) as file:
         file.write(text.encode())
+
+
+@contextmanager
+def naming(path: Path, hint: str = "") -> Iterator[None]:
+    """Start the message of any `InputError` with the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}{hint}") from None

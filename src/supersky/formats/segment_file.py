@@ -1,8 +1,8 @@
 """A setup from segment files in any of their forms."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +10,28 @@ from typing import Any
 import numpy as np
 
 from supersky.constants import DAY, Array
-from supersky.errors import InputError, warn
+from supersky.errors import InputError, require_positive, warn
 from supersky.formats import segment_hdf5
-from supersky.formats.files import decode, read_bytes
+from supersky.formats.files import decode, naming, read_bytes
+from supersky.formats.noise_file import read_noise
 from supersky.formats.ownership import Source, detectors_from, lists_by_detector
 from supersky.formats.segment_json import is_json, parse_segment_json
 from supersky.formats.segment_list import SegmentList
 from supersky.formats.segment_text import parse_segment_text
 from supersky.formats.segment_xml import is_xml, parse_segment_xml
-from supersky.observing.setup_parts import checked_detectors, checked_ref_time, checked_weights
+from supersky.observing.quantities import NUMBER, plain_signs
+from supersky.observing.setup_parts import (
+    checked_detectors,
+    checked_ref_time,
+    checked_weights,
+    noise_of_each,
+)
 from supersky.observing.setups import Setup
+from supersky.observing.typed_values import duration
 from supersky.observing.windows import DEFAULT_MIN_COVERAGE
 
 FilePath = str | os.PathLike[str]
+Files = FilePath | Sequence[FilePath]
 
 _NEARLY_A_DAY = 0.99 * DAY  # lets a sidereal day pass
 _CUTTING_HINT = (
@@ -32,7 +41,7 @@ _CUTTING_HINT = (
 
 
 def read_setup(
-    path: FilePath | Sequence[FilePath],
+    path: Files,
     detectors: Sequence[str] | None = None,
     ref_time: Any = None,
     weights: Sequence[float] | None = None,
@@ -40,6 +49,9 @@ def read_setup(
     segment_length: Any = None,
     min_coverage: float = DEFAULT_MIN_COVERAGE,
     ephemeris: FilePath | None = None,
+    data: Mapping[str, Any] | Sequence[Files] | None = None,
+    noise: Any = None,
+    sft_timebase: Any = None,
 ) -> Setup:
     """Read a segment list or a Weave setup. Segments are sorted, not merged.
 
@@ -48,25 +60,38 @@ def read_setup(
             those of one detector are united, and different detectors are averaged.
         detectors: by default those that the files name, or else L1.
         ref_time: by default that of a Weave setup, or else the middle of the span.
+        data: {detector: files of its science segments or SFT timestamps}, or a list in the
+            detectors' order.
+        noise: as for `Setup`, where each entry may also be the file of a curve.
+        sft_timebase: the length of the SFTs of timestamps; by default their usual spacing.
         weights, segment_length, min_coverage, ephemeris: as for `Setup`.
     """
-    sources = read_sources(path)
+    timebase = 0.0
+    if sft_timebase is not None:
+        timebase = require_positive("the SFT timebase", duration("the SFT timebase", sft_timebase))
+    # Timestamps are no coherent segments, and are cut into them only when the call says so.
+    sources = read_sources(path, timebase if timebase and segment_length is not None else None)
     first_path, first = sources[0]
     if segment_length is None and any(other != first_path for other, _ in sources):
         raise InputError("give one segment file, or several with a segment length to cut them by")
+    if detectors is None and isinstance(data, Mapping) and data and first.weave is None:
+        detectors = list(data)
     names = detectors_from(sources) if detectors is None else checked_detectors(detectors)
     checked_weights(weights, names)
     ref_time = first.ref_time if ref_time is None else checked_ref_time(ref_time)
-    lists = lists_by_detector(sources, names, science=segment_length is not None)
+    lists = lists_by_detector(sources, names, science=segment_length is not None and not data)
+    options: dict[str, Any] = {"ephemeris": ephemeris, "data": _data(data, names, timebase)}
+    if noise is not None:
+        options["noise"] = list(map(_noise, noise_of_each(noise, names), names))
 
     if segment_length is not None:
-        cutting = {"segment_length": segment_length, "min_coverage": min_coverage}
-        setup, hint = Setup(lists, names, ref_time, weights, ephemeris=ephemeris, **cutting), ""
+        options |= {"segment_length": segment_length, "min_coverage": min_coverage}
+        setup, hint = Setup(lists, names, ref_time, weights, **options), ""
     else:
         segments = _coherent_segments(first_path, list(lists.values()))
         hint = _CUTTING_HINT if np.median(np.diff(segments)) < _NEARLY_A_DAY else ""
-        with _naming(first_path, hint):
-            setup = Setup(segments, names, ref_time, weights, ephemeris=ephemeris)
+        with naming(first_path, hint):
+            setup = Setup(segments, names, ref_time, weights, **options)
     if first.weave is not None:
         as_stored = segment_length is None and set(names) == set(first.detectors)
         setup.weave = first.weave if as_stored else replace(first.weave, sft_counts=None)
@@ -78,30 +103,49 @@ def read_setup(
     return setup
 
 
-def read_sources(path: FilePath | Sequence[FilePath]) -> list[Source]:
-    """Every list in these files, with the pages of one reply joined."""
+def _data(data: Any, detectors: Sequence[str], sft_timebase: float) -> dict[str, Any]:
+    """Each detector's science segments, from its files. Those in memory pass as they are."""
+    if not isinstance(data, Mapping | None):
+        if isinstance(data, str) or len(data) != len(detectors):
+            raise InputError(f"each of the detectors {','.join(detectors)} needs its list of data")
+        data = dict(zip(detectors, data, strict=True))
+    lists = {}
+    for key, files in (data or {}).items():
+        [name] = checked_detectors([key])
+        first = files[0] if isinstance(files, list | tuple) and files else files
+        if isinstance(first, str | os.PathLike):
+            files = lists_by_detector(read_sources(files, sft_timebase), (name,), True)[name]
+        lists[name] = files
+    return lists
+
+
+def _noise(entry: Any, detector: str) -> Any:
+    if isinstance(entry, str) and re.fullmatch(NUMBER, plain_signs(entry)):
+        return float(plain_signs(entry))
+    return read_noise(Path(entry), detector) if isinstance(entry, str | os.PathLike) else entry
+
+
+def read_sources(path: Files, sft_timebase: float | None = None) -> list[Source]:
+    """Every list in these files, with the pages of one reply joined.
+
+    Timestamps are refused, unless `sft_timebase` is the SFTs' length (s), or 0 to have it guessed.
+    """
     try:
         paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(p) for p in path]
     except TypeError:
         raise InputError("give the names of files; segments in memory go to Setup") from None
     if not paths:
         raise InputError("give at least one segment file")
-    return list(_with_pages_joined([(path, found) for path in paths for found in _read(path)]))
+    return list(
+        _with_pages_joined([(path, found) for path in paths for found in _read(path, sft_timebase)])
+    )
 
 
-@contextmanager
-def _naming(path: Path, hint: str = "") -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}{hint}") from None
-
-
-def _read(path: Path) -> list[SegmentList]:
+def _read(path: Path, sft_timebase: float | None) -> list[SegmentList]:
     content = read_bytes(path)
     binary = content.startswith((b"SIMPLE  =", segment_hdf5.SIGNATURE))
     text = "" if binary else decode(path, content)
-    with _naming(path):
+    with naming(path):
         if content.startswith(segment_hdf5.SIGNATURE):
             lists = segment_hdf5.parse_segment_hdf5(content)
         elif binary:
@@ -111,7 +155,11 @@ def _read(path: Path) -> list[SegmentList]:
         elif is_xml(text):
             lists = parse_segment_xml(text)
         else:
-            lists = parse_segment_json(text) if is_json(text) else parse_segment_text(text)
+            lists = (
+                parse_segment_json(text)
+                if is_json(text)
+                else parse_segment_text(text, sft_timebase)
+            )
         if not (lists := [found for found in lists if len(found.segments)]):
             raise InputError("the list of segments is empty")
         for one in lists:

@@ -8,6 +8,7 @@ import numpy as np
 from supersky.errors import InputError
 from supersky.formats.segment_list import Interval, SegmentList, detectors_of, detectors_within
 from supersky.formats.text_table import Row, TextTable, is_number, plain_number, split_table
+from supersky.formats.timestamps import sft_intervals
 from supersky.observing.quantities import DATE, are_day_numbers, parse_time
 from supersky.observing.setup_parts import interval_fault
 
@@ -26,16 +27,29 @@ _TIME_CELL = re.compile(rf"\+?(?:{_GPS})(?:[.,]\d*)?(?: *GPS)?|(?:{_DATE})(?:[T 
 _NAMING_COMMENT = re.compile(r"\b(?:ifos?|detectors?)\b[ :=]+(\w\d\b(?:[, +]+\w\d\b)*)", re.I)
 
 
-def parse_segment_text(text: str) -> list[SegmentList]:
-    """A list for each detector that a column names, or just one. Errors begin with the line."""
+def parse_segment_text(text: str, sft_timebase: float | None = None) -> list[SegmentList]:
+    """A list for each detector that a column names, or just one. Errors begin with the line.
+
+    `sft_timebase` is as for `timestamps.sft_intervals`; without it, timestamps are refused.
+    """
     table = split_table(text, _worth)
     titles, data, doubts = _titles_and_data(table)
-    columns = _named_columns(titles, table.comments, data[0]) or _usual_columns(data)
+    named = _named_columns(titles, table.comments, data[0])
+    columns = named or _usual_columns(data)
     # Words and numbers before the times may differ in count from line to line.
     ragged = columns.get("end") == columns["start"] + 1 and len(_time_columns(data[-1][1])) == 2
     if len(data) > 2 and re.match(r"(grand )?total|sum\b", data[-1][1][0], re.IGNORECASE):
         doubts.append(f"line {data.pop()[0]} is left out as a total")
-    intervals = np.array([_interval(row, columns, ragged) for row in data])
+    stamps = [cells[columns["start"] :] for _, cells in data]
+    if named or columns["end"] != columns["start"] + 1 or not all(map(_is_timestamp, stamps)):
+        intervals = np.array([_interval(row, columns, ragged) for row in data])
+    elif sft_timebase is None:
+        raise InputError(
+            f"line {data[0][0]}: one time on each line looks like timestamps, not segments; give "
+            "them as --data, or with --segment-length and --sft-timebase"
+        )
+    else:
+        intervals = sft_intervals(stamps, sft_timebase, doubts)
     if are_day_numbers(intervals):
         raise InputError(
             f"line {data[0][0]}: {intervals[0][0]:g} looks like a spreadsheet's day number or an "
@@ -142,11 +156,6 @@ def _usual_columns(data: list[Row]) -> Columns:
     else:
         start = times[0] if times else _start_among_small_numbers(data[0][1])
         end = start + 1
-    if times and end == start + 1 and all(_is_timestamp(cells[start:]) for _, cells in data):
-        raise InputError(
-            f"line {data[0][0]}: one time on each line looks like timestamps, not segments; each "
-            "line needs a start and an end, or a heading that names the start and the duration"
-        )
     return {"start": start, "end": end}
 
 

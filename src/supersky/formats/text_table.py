@@ -18,6 +18,7 @@ _TRAILING_COMMENT = re.compile(r"^([-+.\d][^#%]*?)\s*[#%].*", re.DOTALL)
 _GROUPED = re.compile(r"(\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})+)([.,]\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _LONGEST_LINE = 10_000
+_JUDGED_LINES = 2000
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,14 @@ class TextTable:
     separator: str
 
 
-def split_table(text: str, worth: Callable[[list[list[str]]], float]) -> TextTable:
-    """Try each dialect on the whole text, and keep the first whose rows are worth most."""
+def split_table(
+    text: str, worth: Callable[[list[list[str]]], float], most_lines: int = MAX_LINES
+) -> TextTable:
+    """Try each dialect, and keep the first whose rows are worth most."""
     text = re.sub(rf"({DATE}) +(?=\d\d?:)", r"\1T", text)  # a date and its time are one cell
     lines = re.sub(r"(?<=\d) +(UTC|GMT|Z)\b", "", text).split("\n")
-    if len(lines) > MAX_LINES + 1:
-        raise InputError(f"the file is above the limit of {MAX_LINES:,} lines")
+    if len(lines) > most_lines + 1:
+        raise InputError(f"the file is above the limit of {most_lines:,} lines")
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
         raise InputError(f"line {lines.index(longest) + 1}: too long for a table")
     body = ["" if _COMMENT.match(line) else line for line in lines]
@@ -43,7 +46,9 @@ def split_table(text: str, worth: Callable[[list[list[str]]], float]) -> TextTab
         for separators in [*(s for s in "\t;|," if s in text), " \t", " \t;|,"]
         for quoting in [csv.QUOTE_MINIMAL, csv.QUOTE_NONE][: 1 + ('"' in text)]
     ]
-    best = max(dialects, key=lambda dialect: worth([row for _, row in _rows(body, *dialect)]))
+    # Only a stray quote needs every line to show itself.
+    sample = body if '"' in text else [line for line in body if line][:_JUDGED_LINES]
+    best = max(dialects, key=lambda dialect: worth([row for _, row in _rows(sample, *dialect)]))
     comments = [line.strip() if _COMMENT.match(line) else "" for line in lines]
     return TextTable(
         list(_rows(body, *best)), list(_rows(comments, best[0], csv.QUOTE_NONE)), best[0][0]
