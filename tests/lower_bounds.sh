@@ -8,7 +8,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$(dirname "$0")/.."
 
-uv venv --quiet --python "${PYTHON:-3.11}" "$work/venv"
+uv venv --quiet --seed --python "${PYTHON:-3.11}" "$work/venv"
 export VIRTUAL_ENV="$work/venv" PATH="$work/venv/bin:$PATH" NUMBA_CACHE_DIR="$work/kernels"
 unset PYTHONPATH
 

@@ -1,6 +1,7 @@
 """A program written against the release keeps working, with the release's results."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,6 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-RECORDED = json.loads((HERE / "recorded.json").read_text())
 
 
 def leaves(value, path=""):
@@ -23,13 +23,27 @@ def leaves(value, path=""):
     return found
 
 
+RECORDED = leaves(json.loads((HERE / "recorded.json").read_text()))
+
+
 def expected(path, value):
     if not isinstance(value, float):
         return value
     # The kernels' float32 rounds differently on another processor, which can also tip a trial.
     if any(word in path for word in ("fstat", "interpolation/", "mismatches/")):
         return pytest.approx(value, rel=1e-3, abs=1e-5)
-    return pytest.approx(value, rel=1e-5, abs=0)
+    return pytest.approx(value, rel=1e-5, abs=1e-9 * matrix_scale(path))
+
+
+def matrix_scale(path):
+    """An element that is zero by symmetry holds only the rounding of its row and column."""
+    found = re.fullmatch(r"(.*(matrix|factor|_metric|coherent_metrics/\d+))/(\d+)/(\d+)", path)
+    if found is None:
+        return 0
+    name, kind, row, column = found.groups()
+    if kind == "factor":
+        return max(abs(RECORDED[f"{name}/{k}/{column}"]) for k in range(RECORDED[f"{name}/length"]))
+    return (RECORDED[f"{name}/{row}/{row}"] * RECORDED[f"{name}/{column}/{column}"]) ** 0.5
 
 
 @pytest.mark.slow
@@ -40,7 +54,7 @@ def test_the_program_sees_what_it_saw_in_the_release(tmp_path):
     seen = leaves(json.loads(done.stdout))
     changed = {
         path: (value, seen.get(path, "missing"))
-        for path, value in leaves(RECORDED).items()
+        for path, value in RECORDED.items()
         if seen.get(path, "missing") != expected(path, value)
     }
     assert not changed

@@ -1,5 +1,6 @@
 """Figures 3 to 7 and 11: percentiles of the relative error."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -40,14 +41,14 @@ def _panel(axes: Axes, points: pd.DataFrame, parameter: str, restriction: str) -
     if points.empty:
         say_no_data(axes, _RESTRICTIONS[restriction][1])
         return
-    x, median = points.value, points["median"]
+    x, median = points.value.to_numpy(), points["median"].to_numpy()
     axes.axhline(0, color="0.75", linewidth=0.6)
     axes.plot(
         x, points.p97_5, ".", linestyle=(0, (7, 2)), color=VERMILLION, label="97.5th percentile"
     )
     axes.plot(x, median, ".-", color=BLUE, label="median")
     axes.plot(x, points.p2_5, ".", linestyle=(0, (2, 1.5)), color=GREEN, label="2.5th percentile")
-    bars = [median - points.p25, points.p75 - median]
+    bars = np.array([median - points.p25, points.p75 - median])
     axes.errorbar(
         x,
         median,

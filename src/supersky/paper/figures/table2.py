@@ -38,7 +38,7 @@ def draw(table: pd.DataFrame) -> Figure:
         axes.plot(diagonal, diagonal, color="0.6", linewidth=0.6)
         for days, entries in table[table.column == column].groupby("segment_days"):
             paper, ours, low, high = (
-                entries[k].clip(upper=infinity) for k in ("paper", "ours", "low", "high")
+                entries[k].clip(upper=infinity).to_numpy() for k in ("paper", "ours", "low", "high")
             )
             marker, colour = _MARKERS[int(days)]
             axes.errorbar(
