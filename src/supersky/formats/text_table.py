@@ -58,14 +58,16 @@ def split_table(
 def _rows(lines: list[str], separators: str, quoting: int) -> Iterator[Row]:
     alike = str.maketrans(separators, separators[0] * len(separators))
     reader = csv.reader(
-        (line.translate(alike) for line in lines),
+        "\n".join(lines).translate(alike).split("\n"),
         delimiter=separators[0],
         quoting=quoting,  # type: ignore[arg-type]
         skipinitialspace=True,
     )
     try:
         for fields in reader:
-            cells = [_TRAILING_COMMENT.sub(r"\1", field.strip(" \t\"'")) for field in fields]
+            cells = [field.strip(" \t\"'") for field in fields]
+            if "#" in (line := "".join(cells)) or "%" in line:
+                cells = [_TRAILING_COMMENT.sub(r"\1", cell) for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
