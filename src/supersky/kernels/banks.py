@@ -34,7 +34,8 @@ BANK = np.dtype(
         ("axes", "f8", (3, 3)),
         ("offsets", "f8", (MAX_SPIN, 3)),
         ("doppler", "f8", (4, 3)),
-        ("sky_origin", "f8", (2,)),  # (A, B) of one template
+        ("tiled", "i8"),  # dimensions; a template keeps the point's value in the others
+        ("origin", "f8", (MAX_DIMENSION,)),  # one template
         ("to_lattice", "f8", (_EMBEDDED, MAX_DIMENSION)),
         ("from_lattice", "f8", (MAX_DIMENSION, _EMBEDDED)),
         ("mismatch_scale", "f8"),  # metric mismatch per squared lattice unit
@@ -147,10 +148,13 @@ def nearest_template(
     y = stack(_EMBEDDED, np.float64)
     hemisphere = _to_reduced(spins, bank, point, reduced)
     for i in range(n):
-        offset[i] = reduced[i] - bank.sky_origin[i] if i < 2 else reduced[i]
+        offset[i] = reduced[i] - bank.origin[i]
     for i in range(n + 1):
         y[i] = _row_times(bank.to_lattice, i, offset, n)
-    _reduce_to_voronoi_cell(y, n + 1)
+    if bank.tiled == n:  # a constant, for which the loops unroll
+        _reduce_to_voronoi_cell(y, n + 1)
+    else:
+        _reduce_to_voronoi_cell(y, bank.tiled + 1)
     _to_reduced(spins, bank, signal, offset)
     for i in range(n):
         step = _row_times(bank.from_lattice, i, y, n + 1)

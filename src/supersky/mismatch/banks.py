@@ -8,23 +8,28 @@ from supersky.constants import Array
 from supersky.kernels import banks as kernels
 from supersky.kernels.columns import as_columns
 from supersky.metrics.metric import Metric, sky_angles, sky_vectors
-from supersky.mismatch.lattice import covering_radius, embedding, lattice_steps
+from supersky.mismatch.lattice import covering_radius, embedding
 
 
-def template_banks(metrics: Sequence[Metric], max_mismatch: float, sky_shift: float = 0.0) -> Array:
-    """One unbounded bank for each metric, with a template `sky_shift` steps from A = B = 0."""
-    n = metrics[0].dimension
-    scale = covering_radius(n) / np.sqrt(max_mismatch)
-    roots = np.array([metric.root for metric in metrics])
+def blank_banks(metrics: Sequence[Metric]) -> Array:
+    """Records with the coordinates of each metric, and no lattice yet."""
     banks = np.zeros(len(metrics), kernels.BANK)
     banks["side_by_side"] = metrics[0].side_by_side
     banks["axes"] = [metric.axes for metric in metrics]
-    banks["offsets"][:, : n - 2] = [metric.offsets for metric in metrics]
+    banks["offsets"][:, : metrics[0].dimension - 2] = [metric.offsets for metric in metrics]
     if metrics[0].doppler is not None:
         banks["has_doppler"] = True
         banks["doppler"] = np.array([metric.doppler for metric in metrics]).reshape(-1, 4, 3)
-    banks["sky_origin"] = sky_shift * lattice_steps(roots, max_mismatch)[:, -2:]
-    roots *= scale
+    return banks
+
+
+def template_banks(metrics: Sequence[Metric], max_mismatch: float) -> Array:
+    """One unbounded bank for each metric, with a template at the origin."""
+    n = metrics[0].dimension
+    scale = covering_radius(n) / np.sqrt(max_mismatch)
+    roots = np.array([metric.root for metric in metrics]) * scale
+    banks = blank_banks(metrics)
+    banks["tiled"] = n
     # Roots have the sky last, and coordinates have it first.
     banks["to_lattice"][:, : n + 1, :n] = embedding(n) @ np.roll(roots, 2, axis=2)
     banks["from_lattice"][:, :n, : n + 1] = np.roll(np.linalg.inv(roots), 2, 1) @ embedding(n).T
@@ -37,15 +42,16 @@ def cartesian_points(rows: Array) -> Array:
     return np.hstack([sky_vectors(rows[:, 0], rows[:, 1]), rows[:, 2:]])
 
 
-def nearest_templates(
-    metric: Metric, max_mismatch: float, points: Array, sky_shift: float = 0.0
-) -> tuple[Array, Array]:
-    """The nearest template to each row (alpha, delta, f, ...), and its metric mismatch."""
-    columns = as_columns(cartesian_points(points))
+def nearest_in_bank(bank: Array, points: Array) -> tuple[Array, Array]:
+    """The same as `nearest_templates` for one record, and for rows (n_x, n_y, n_z, f, ...)."""
+    columns = as_columns(points)
     mismatch = np.empty((1, columns.shape[1]))
-    spins = tuple(range(metric.dimension - 2))
-    kernels.nearest_templates(
-        spins, template_banks([metric], max_mismatch, sky_shift), columns, mismatch
-    )
-    templates = columns.T[: len(points)]
-    return np.hstack([sky_angles(templates[:, :3]), templates[:, 3:]]), mismatch[0, : len(points)]
+    kernels.nearest_templates(tuple(range(points.shape[1] - 3)), bank, columns, mismatch)
+    return columns.T[: len(points)], mismatch[0, : len(points)]
+
+
+def nearest_templates(metric: Metric, max_mismatch: float, points: Array) -> tuple[Array, Array]:
+    """The nearest template to each row (alpha, delta, f, ...), and its metric mismatch."""
+    bank = template_banks([metric], max_mismatch)
+    templates, mismatch = nearest_in_bank(bank, cartesian_points(points))
+    return np.hstack([sky_angles(templates[:, :3]), templates[:, 3:]]), mismatch

@@ -1,10 +1,8 @@
 """Numbers of templates from the volume of a parameter space, without its boundaries."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from supersky.constants import ASTRONOMICAL_UNIT, DAY, SPEED_OF_LIGHT, YEAR, Range
+from supersky.constants import ASTRONOMICAL_UNIT, DAY, SPEED_OF_LIGHT, YEAR
 from supersky.metrics.metric import Metric
 from supersky.mismatch.lattice import normalised_thickness
 
@@ -15,11 +13,6 @@ def template_density(metric: Metric, max_mismatch: float) -> float:
     """A_n* templates per unit of coordinate volume: theta mu_max^(-n/2) sqrt(det g)."""
     n = metric.dimension
     return normalised_thickness(n) * max_mismatch ** (-n / 2) * metric.sqrt_det
-
-
-def volume_count(metric: Metric, max_mismatch: float, ranges: Sequence[Range]) -> float:
-    """Templates for the whole sky and the given ranges of (f, f1dot, ...)."""
-    return template_density(metric, max_mismatch) * SKY_AREA * float(np.diff(ranges).prod())
 
 
 def spindown_age_count(metric: Metric, max_frequency: float, min_age: float, mu: float) -> float:

@@ -26,14 +26,3 @@ def embedding(n: int) -> Array:
     """
     generators = np.eye(n + 1, n) - 1 / (n + 1)
     return np.linalg.qr(generators).Q[:, [*range(n - 2), n - 1, n - 2]]
-
-
-def lattice_steps(root: Array, max_mismatch: float) -> Array:
-    """Distances between templates in (nu, nu1dot, ..., A, B), for a metric's triangular `root`.
-
-    Each is the step of one loop, when loops are nested as A, B, spindowns, frequency.
-    """
-    n = root.shape[-1]
-    unit_steps = np.abs(embedding(n)[[*range(n - 2), n - 1, n - 2], range(n)])
-    scale = np.sqrt(max_mismatch) / covering_radius(n)
-    return scale * unit_steps / np.abs(np.diagonal(root, axis1=-2, axis2=-1))

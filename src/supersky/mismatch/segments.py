@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
@@ -73,6 +74,14 @@ class Segments:
             scratch = quadrature.empty_panels(), gaps.empty_rules(series), samples
         yield self.motion.orbit, self._intervals, *scratch
         self._idle.append(scratch)
+
+    @cached_property
+    def pooled(self) -> Array:
+        """One record whose antenna patterns, and so whose signal power, are those of all data."""
+        record = np.zeros(1, quadrature.SEGMENT)
+        lengths = np.sqrt(self.setup.lengths)[:, None, None]
+        record["whitening"] = _triangular_factor(np.vstack(self.records["whitening"] * lengths))
+        return record
 
     def samples(self, index: int) -> list[tuple[Array, Array]]:
         """For each detector, nodes x over its data, and weights that sum to its share of time."""

@@ -89,7 +89,6 @@ class Simulation:
     Args:
         metrics: of either family, from which the banks are built.
         spin_ranges: (low, high) of the signals' frequency and of each spindown.
-        sky_shift: as for `banks.template_banks`.
     """
 
     def __init__(
@@ -99,7 +98,6 @@ class Simulation:
         coh_mismatch: float,
         semi_mismatch: float,
         spin_ranges: Sequence[Range],
-        sky_shift: float = 0.0,
     ) -> None:
         if len(spin_ranges) != metrics.semicoherent.dimension - 2:
             raise InputError("the metrics and the signals differ in their number of spindowns")
@@ -109,8 +107,8 @@ class Simulation:
         coh_mismatch = require_positive("coh_mismatch", coh_mismatch, MAX_MISMATCH)
         self._banks = np.concatenate(
             [
-                template_banks([metrics.semicoherent], semi_mismatch, sky_shift),
-                template_banks(metrics.coherent, coh_mismatch, sky_shift),
+                template_banks([metrics.semicoherent], semi_mismatch),
+                template_banks(metrics.coherent, coh_mismatch),
             ],
             dtype=BANK,
         )
