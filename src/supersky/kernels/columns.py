@@ -3,7 +3,7 @@
 import numpy as np
 
 from supersky.kernels.compilation import inlined
-from supersky.kernels.simd import WIDTH, Stack, load, store
+from supersky.kernels.simd import WIDTH, Lanes, Stack, load, store
 
 
 def as_columns(rows: np.ndarray) -> np.ndarray:
@@ -21,3 +21,8 @@ def load_rows(array: np.ndarray, first_row: int, count: int, column: int, values
 def store_rows(array: np.ndarray, first_row: int, count: int, column: int, values: Stack) -> None:
     for row in range(count):
         store(array, (first_row + row, column), values[row])
+
+
+@inlined
+def add_to(array: np.ndarray, row: int, column: int, value: Lanes) -> None:
+    store(array, (row, column), load(array, (row, column)) + value)

@@ -110,13 +110,26 @@ def phase_terms(n_spin: int, segment: Record, point: Stack, terms: Stack) -> Non
 
 
 @inlined
-def signal_amplitude(segment: Record, signal: Stack) -> tuple[Five, Five]:
-    """The real and imaginary part of h."""
+def _unscaled_amplitude(segment: Record, signal: Stack) -> tuple[Five, Five]:
     a, b = _antenna_patterns(segment, signal)
     c = POINT_SIZE
     real = _plus_scaled(_scaled(single(signal[c]), a), single(signal[c + 2]), b)
     imaginary = _plus_scaled(_scaled(single(signal[c + 1]), a), single(signal[c + 3]), b)
-    scale = 1.0 / sqrt(_dot(real, real) + _dot(imaginary, imaginary))
+    return real, imaginary
+
+
+@inlined
+def signal_power(segment: Record, signal: Stack) -> Lanes:
+    """rho^2 over the segment's length, for h0 = 1 and a sum of 1 / S_X that is 1."""
+    real, imaginary = _unscaled_amplitude(segment, signal)
+    return _dot(real, real) + _dot(imaginary, imaginary)
+
+
+@inlined
+def signal_amplitude(segment: Record, signal: Stack) -> tuple[Five, Five]:
+    """The real and imaginary part of h."""
+    real, imaginary = _unscaled_amplitude(segment, signal)
+    scale = 1.0 / sqrt(signal_power(segment, signal))
     return _scaled(scale, real), _scaled(scale, imaginary)
 
 
@@ -178,12 +191,18 @@ def template_mismatch(
         panel = panel_for(tables, segment, rule, count, number)
         sums = integrate_panel(panel.rows, ORDERS[rule], phase, n_spin, amplitude, sums)
 
+    mismatch = unmatched(segment, template, sums)
+    return double(where(nodes > 0.0, where(mismatch < 0.0, 0.0, mismatch), 1.0))
+
+
+@inlined
+def unmatched(segment: Record, template: Stack, sums: tuple[Five, Five]) -> Lanes:
+    """1 less the power of `sums` that lies along the template's antenna patterns."""
     # Gram-Schmidt keeps the digits that AB - C^2 loses in short segments.
     a, b = _antenna_patterns(segment, template)
     over_a = 1.0 / _dot(a, a)
     b = _plus_scaled(b, (0.0 - _dot(a, b)) * over_a, a)
-    mismatch = 1.0 - _power(a, sums) * over_a - _power(b, sums) / (_dot(b, b) + 1e-30)
-    return double(where(nodes > 0.0, where(mismatch < 0.0, 0.0, mismatch), 1.0))
+    return 1.0 - _power(a, sums) * over_a - _power(b, sums) / (_dot(b, b) + 1e-30)
 
 
 @inlined
@@ -199,6 +218,13 @@ def set_amplitudes(signal: Stack, cos_iota: Lanes, psi: Lanes) -> None:
     a_plus = 0.5 + 0.5 * cos_iota * cos_iota
     signal[POINT_SIZE], signal[POINT_SIZE + 1] = a_plus * cos, cos_iota * sin
     signal[POINT_SIZE + 2], signal[POINT_SIZE + 3] = a_plus * sin, 0.0 - cos_iota * cos
+
+
+@inlined
+def load_signal(n_spin: int, signals: np.ndarray, column: int, signal: Stack) -> None:
+    """From rows (n_x, n_y, n_z, f, ..., cos iota, psi)."""
+    load_rows(signals, 0, 3 + n_spin, column, signal)
+    set_amplitudes(signal, load(signals, (3 + n_spin, column)), load(signals, (4 + n_spin, column)))
 
 
 @kernel
@@ -217,10 +243,8 @@ def mismatch_table(
     for index in range(len(segments)):
         segment = segments[index]
         for column in range(0, signals.shape[1], WIDTH):
-            load_rows(signals, 0, 3 + n_spin, column, signal)
+            load_signal(n_spin, signals, column, signal)
             load_rows(templates, 0, 3 + n_spin, column, template)
-            cos_iota, psi = load(signals, (3 + n_spin, column)), load(signals, (4 + n_spin, column))
-            set_amplitudes(signal, cos_iota, psi)
             phase_terms(n_spin, segment, signal, signal_terms)
             amplitude = signal_amplitude(segment, signal)
             value = template_mismatch(spins, segment, tables, signal_terms, amplitude, template)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from supersky.kernels.banks import POINT_SIZE, nearest_template
-from supersky.kernels.columns import load_rows, store_rows
+from supersky.kernels.columns import add_to, load_rows, store_rows
 from supersky.kernels.compilation import inlined, kernel
 from supersky.kernels.fstat import (
     SIGNAL_SIZE,
@@ -13,7 +13,7 @@ from supersky.kernels.fstat import (
     template_mismatch,
 )
 from supersky.kernels.quadrature import PHASE_TERMS, Tables
-from supersky.kernels.simd import WIDTH, Lanes, Spins, Stack, load, sqrt, stack, store
+from supersky.kernels.simd import WIDTH, Spins, Stack, load, sqrt, stack
 from supersky.kernels.trigonometry import PRECISE, sin_cos
 
 # Rows of the draws, and of the results
@@ -29,11 +29,6 @@ _STATE_SIZE = SIGNAL_SIZE + POINT_SIZE
 def empty_state() -> np.ndarray:
     """Room for the signals and semicoherent templates of one block."""
     return np.empty((BLOCK // WIDTH * _STATE_SIZE, WIDTH))
-
-
-@inlined
-def _add(results: np.ndarray, row: int, column: int, value: Lanes) -> None:
-    store(results, (row, column), load(results, (row, column)) + value)
 
 
 @inlined
@@ -70,7 +65,7 @@ def run_trials(
         for column in range(start, stop, WIDTH):
             row = (column - start) // WIDTH * _STATE_SIZE
             _drawn_signal(draws, column, n_spin, signal)
-            _add(
+            add_to(
                 results,
                 METRIC_NI,
                 column,
@@ -89,10 +84,10 @@ def run_trials(
                 seen = (spins, segment, tables, signal_terms, signal_amplitude(segment, signal))
 
                 metric = nearest_template(spins, bank, semicoherent, signal, coherent)
-                _add(results, METRIC, column, share * metric)
-                _add(results, FSTAT_NI, column, share * template_mismatch(*seen, semicoherent))
-                _add(results, FSTAT, column, share * template_mismatch(*seen, coherent))
+                add_to(results, METRIC, column, share * metric)
+                add_to(results, FSTAT_NI, column, share * template_mismatch(*seen, semicoherent))
+                add_to(results, FSTAT, column, share * template_mismatch(*seen, coherent))
                 if int(draws[LONE_SEGMENT, column]) == index:
                     metric = nearest_template(spins, bank, signal, signal, coherent)
-                    _add(results, METRIC_LONE, column, metric)
-                    _add(results, FSTAT_LONE, column, template_mismatch(*seen, coherent))
+                    add_to(results, METRIC_LONE, column, metric)
+                    add_to(results, FSTAT_LONE, column, template_mismatch(*seen, coherent))
