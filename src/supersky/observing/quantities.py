@@ -1,5 +1,6 @@
 """Numbers, times, durations and ranges, as people type them."""
 
+import math
 import re
 from datetime import UTC, datetime
 
@@ -22,12 +23,14 @@ _SECONDS_IN = {
     **dict.fromkeys(["d", "day", "days"], DAY),
     **dict.fromkeys(["w", "wk", "week", "weeks"], 7 * DAY),
     **dict.fromkeys(["y", "yr", "year", "years"], YEAR),
+    "kyr": 1e3 * YEAR,
+    "myr": 1e6 * YEAR,
 }
 
 
 def plain_signs(text: str) -> str:
     """Replace the minus signs and dashes that text copied from a paper has."""
-    return re.sub("[\u2212\u2013]", "-", text.strip())
+    return text.strip().replace("\u2212", "-").replace("\u2013", "-")
 
 
 def parse_number(name: str, text: str) -> float:
@@ -107,3 +110,18 @@ def parse_range(name: str, text: str) -> Range:
         return require_range(name, (first, second))
     ends = {"/": (first, first + second), "~": (first - second, first + second)}
     return require_range(name, sorted(ends.get(match[2], (first, second))))  # as Weave sorts them
+
+
+def parse_angles(name: str, text: str, hours: bool) -> Range:
+    """A range in radians. An angle may also be "58.8deg", or h:m:s or d:m:s as in Weave."""
+
+    def from_sexagesimal(match: re.Match[str]) -> str:
+        whole, minutes, seconds = map(float, match.groups()[1:])
+        if max(minutes, seconds) >= 60:
+            raise InputError(f"{name}: {match[0]!r} has 60 or more minutes or seconds")
+        degrees = (whole + minutes / 60 + seconds / 3600) * (15 if hours else 1)
+        return f"{match[1]}{math.radians(degrees)!r}"
+
+    text = re.sub(r"([-+]?)(?<![\d.])(\d+):(\d+):(\d+\.?\d*)", from_sexagesimal, plain_signs(text))
+    text = re.sub(rf"({NUMBER}) *(?:deg|\u00b0)", lambda m: repr(math.radians(float(m[1]))), text)
+    return parse_range(name, text)

@@ -1,0 +1,249 @@
+"""The regions of the sky that Weave searches: all of it, a point, a rectangle, or a patch.
+
+A bank sees a region on the two discs (A, B) of its own axes, as a range of A and a chord of B.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from supersky.constants import Array, Range
+from supersky.metrics.metric import Metric, sky_angles, sky_vectors
+
+_EDGE = np.linspace(0, 1, 4096)
+_BINS = 512
+
+
+def on_sphere(points: Array) -> Array:
+    """(A, B) -> (n_a, n_b, n_c), moving points outside the discs to the rim."""
+    a, b = np.moveaxis(points, -1, 0)
+    n_a = np.abs(a) - 1
+    n_c = np.where(a < 0, -1, 1) * np.sqrt(np.maximum(1 - n_a**2 - b**2, 0))
+    aligned = np.stack([n_a, b, n_c], axis=-1)
+    return aligned / np.linalg.norm(aligned, axis=-1, keepdims=True)
+
+
+def on_discs(aligned: Array) -> Array:
+    """(n_a, n_b, n_c) -> (A, B)."""
+    n_a, n_b, n_c = np.moveaxis(aligned, -1, 0)
+    return np.stack([np.where(n_c < 0, -1, 1) * (n_a + 1), n_b], axis=-1)
+
+
+def rim(a: Array) -> Array:
+    """The greatest B on the discs at each A."""
+    return np.sqrt(np.maximum(1 - (np.abs(a) - 1) ** 2, 0))
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """A region on the discs of one set of axes."""
+
+    a_range: Range
+    b_table: Array  # (2, bins): the chord in equal bins of A, before it is cut to the disc
+    padded: tuple[tuple[bool, bool], tuple[bool, bool]] = ((True, True), (True, True))
+
+    def chords(self, a: Array) -> tuple[Array, Array]:
+        """The least and the greatest B at each A. They are NaN where there is none."""
+        low, high = self.a_range
+        bins = self.b_table.shape[1]
+        index = np.clip((a - low) / max(high - low, 1e-300) * bins, 0, bins - 1).astype(int)
+        least, most = np.clip(self.b_table[:, index], -rim(a), rim(a))
+        return least, most
+
+    @property
+    def area(self) -> float:
+        edges = np.linspace(*self.a_range, 20_001)
+        low, high = self.chords((edges[:-1] + edges[1:]) / 2)
+        return float(np.nansum((high - low) * np.diff(edges)))
+
+
+@dataclass(frozen=True)
+class WholeSky:
+    """Also the base of the other regions, which change what differs."""
+
+    def tiled_by(self, metric: Metric, max_mismatch: float) -> tuple["WholeSky", Metric]:
+        """The region itself, and the semicoherent metric in the axes that Weave takes for it."""
+        return self, metric
+
+    def footprint(self, axes: Array) -> Footprint:
+        return Footprint((-2.0, 2.0), np.array([[-1.0], [1.0]]))
+
+    def draw(self, uniform: Array, rng: np.random.Generator) -> Array:
+        """Unit vectors that are uniform over the region, from (k, 2) uniform numbers."""
+        return sky_vectors(2 * np.pi * uniform[:, 0], np.arcsin(2 * uniform[:, 1] - 1))
+
+    def __str__(self) -> str:
+        return "the whole sky"
+
+
+@dataclass(frozen=True)
+class Point(WholeSky):
+    alpha: float
+    delta: float
+
+    @property
+    def vector(self) -> Array:
+        return sky_vectors(np.array(self.alpha), np.array(self.delta))
+
+    def footprint(self, axes: Array) -> Footprint:
+        a, b = on_discs(axes @ self.vector)
+        return Footprint((a, a), np.full((2, 1), b))
+
+    def draw(self, uniform: Array, rng: np.random.Generator) -> Array:
+        return np.tile(self.vector, (len(uniform), 1))
+
+    def __str__(self) -> str:
+        return f"the point alpha = {self.alpha:.6g}, delta = {self.delta:.6g} rad"
+
+
+@dataclass(frozen=True)
+class Rectangle(WholeSky):
+    alpha: Range
+    delta: Range
+
+    @property
+    def _foot(self) -> Array:
+        return sky_vectors(np.array(self.alpha[0]), np.array(0.0))
+
+    def tiled_by(self, metric: Metric, max_mismatch: float) -> tuple[WholeSky, Metric]:
+        """The axes turn about c, until the least alpha on the equator has n_b = 0 and n_a < 0."""
+        n_a, n_b, _ = metric.axes @ self._foot
+        turn = np.array([[-n_a, -n_b], [n_b, -n_a]]) / np.hypot(n_a, n_b)
+        root = metric.root.copy()
+        root[-2:, -2:] = np.linalg.qr(root[-2:, -2:] @ turn.T, mode="r")
+        return self, replace(
+            metric, root=root, axes=np.vstack([turn @ metric.axes[:2], metric.axes[2]])
+        )
+
+    def footprint(self, axes: Array) -> Footprint:
+        footprint = _outlined(sky_vectors(*_box_edges(self.alpha, self.delta)), self, axes)
+        if abs(axes[1] @ self._foot) < 1e-12:
+            # In its own axes, Weave joins the parts on the two discs along their rims.
+            for edge in footprint.b_table:
+                known = np.flatnonzero(~np.isnan(edge))
+                edge[:] = np.interp(np.arange(len(edge)), known, edge[known])
+        return footprint
+
+    def contains(self, vectors: Array) -> Array:
+        alpha, delta = sky_angles(vectors).T
+        within = (alpha - self.alpha[0]) % (2 * np.pi) <= self.alpha[1] - self.alpha[0]
+        return within & (self.delta[0] <= delta) & (delta <= self.delta[1])
+
+    def draw(self, uniform: Array, rng: np.random.Generator) -> Array:
+        low, high = np.transpose([self.alpha, np.sin(self.delta)])
+        alpha, sin_delta = (low + uniform * (high - low)).T
+        return sky_vectors(alpha, np.arcsin(sin_delta))
+
+    def __str__(self) -> str:
+        return "alpha = {:.6g} to {:.6g}, delta = {:.6g} to {:.6g} rad".format(
+            *self.alpha, *self.delta
+        )
+
+
+@dataclass(frozen=True)
+class Patch(WholeSky):
+    """One of an even number of patches with equal areas on the discs, or the only one."""
+
+    count: int
+    index: int
+
+    def tiled_by(self, metric: Metric, max_mismatch: float) -> tuple[WholeSky, Metric]:
+        """Each disc is cut into strips along A, from its outer end, and each strip along B."""
+        if self.count == 1:
+            return WholeSky(), metric
+        each = self.count // 2
+        side, index = (-1, self.index) if self.index < each else (1, self.count - 1 - self.index)
+        extent = 2 * np.sqrt(max_mismatch / metric.matrix[1, 1])
+        strips = min(math.ceil(np.sqrt(each)), math.ceil(each * extent))
+        # Patches that are left over go one each to the first strips.
+        edges = np.append(0, np.cumsum(each // strips + (np.arange(strips) < each % strips)))
+        strip = int(np.searchsorted(edges, index, "right")) - 1
+        first, last = edges[strip : strip + 2].tolist()
+        along = _cut((-1.0, 1.0), first / each), _cut((-1.0, 1.0), last / each)
+        place, cuts = index - first, last - first
+        across = _cut(along, place / cuts), _cut(along, (place + 1) / cuts)
+        if cuts >= 3 and place != (cuts - 1) // 2:
+            reach = np.sqrt(1 - min(np.square(across)))
+            along = max(along[0], -reach), min(along[1], reach)
+        low, high = sorted(side * (1 - x) for x in along)
+        ends = (side < 0 or each == 1) and strip == 0, (side > 0 or each == 1) and strip == 0
+        padded = ends, (place == 0, place == cuts - 1)
+        own = Footprint((low, high), np.array(across)[:, None], padded)
+        return _DiscBox(metric.axes, own), metric
+
+    def __str__(self) -> str:
+        return f"patch {self.index} of {self.count}"
+
+
+@dataclass(frozen=True, eq=False)
+class _DiscBox(WholeSky):
+    axes: Array
+    own: Footprint
+
+    def footprint(self, axes: Array) -> Footprint:
+        if np.array_equal(axes, self.axes):
+            return self.own
+        a, b = _box_edges(self.own.a_range, tuple(self.own.b_table[:, 0]))
+        a = np.where(a == 0, 1e-12 * sum(self.own.a_range), a)  # which keeps it on its disc
+        edges = np.column_stack([a, np.clip(b, -rim(a), rim(a))])
+        return _outlined(on_sphere(edges) @ self.axes, self, axes)
+
+    def contains(self, vectors: Array) -> Array:
+        points = on_discs(vectors @ self.axes.T)
+        low, high = np.transpose([self.own.a_range, self.own.b_table[:, 0]])
+        return np.all((low <= points) & (points <= high), axis=-1)
+
+    def draw(self, uniform: Array, rng: np.random.Generator) -> Array:
+        """On a sphere, n_a is uniform, and so is the angle about that axis."""
+        (low, high), chord = self.own.a_range, self.own.b_table
+        radii = np.maximum(rim(np.linspace(low, high, 1001)), 1e-12)
+        angles = np.arcsin(np.clip(chord / radii, -1, 1))
+        least, most = np.array([[low, angles[0].min()], [high, angles[1].max()]])
+        points, missing = np.empty((len(uniform), 2)), np.arange(len(uniform))
+        while len(missing):
+            a, angle = (least + uniform * (most - least)).T
+            points[missing] = np.column_stack([a, b := rim(a) * np.sin(angle)])
+            missing = missing[(b < chord[0]) | (b > chord[1])]
+            uniform = rng.random((len(missing), 2))
+        return on_sphere(points) @ self.axes
+
+
+def _box_edges(x: Range, y: tuple[float, ...]) -> tuple[Array, Array]:
+    across, up = x[0] + _EDGE * (x[1] - x[0]), y[0] + _EDGE * (y[1] - y[0])
+    return (
+        np.concatenate([across, across, np.repeat(x, len(_EDGE))]),
+        np.concatenate([np.repeat(y, len(_EDGE)), up, up]),
+    )
+
+
+def _outlined(outline: Array, region: Rectangle | _DiscBox, axes: Array) -> Footprint:
+    """From points along the region's edges, and those of the discs' rims that lie in it."""
+    turn = np.linspace(0, 2 * np.pi, 8 * len(_EDGE))
+    circle = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
+    inside = on_discs(circle[region.contains(circle @ axes)])
+    a, b = np.vstack([on_discs(outline @ axes.T), inside, inside * [-1, 1]]).T
+    index = np.minimum((a - a.min()) / max(np.ptp(a), 1e-300) * _BINS, _BINS - 1).astype(int)
+    table = np.full((2, _BINS), np.nan)
+    np.fmin.at(table[0], index, b)
+    np.fmax.at(table[1], index, b)
+    return Footprint((a.min(), a.max()), table)
+
+
+def _cut(strip: Range, share: float) -> float:
+    """The y below which lies this share of the unit disc's area between two values of x."""
+    if share in (0, 1):
+        return 2 * share - 1
+
+    def under_rim(x: float) -> float:
+        return (x * np.sqrt(1 - x * x) + np.arcsin(x)) / 2
+
+    def above_axis(y: float) -> float:
+        """Signed: the area between the lines at 0 and at y."""
+        half = np.sqrt(1 - y * y)
+        low, high = np.clip([-half, half], *strip)
+        rims = under_rim(low) - under_rim(strip[0]) + under_rim(strip[1]) - under_rim(high)
+        return y * (high - low) + np.sign(y) * rims
+
+    return float(brentq(lambda y: above_axis(y) - (2 * share - 1) * above_axis(1), -1, 1))

@@ -1,0 +1,134 @@
+"""The parameter space of a search, from options as Weave takes them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from supersky.constants import MAX_FREQUENCY, MAX_SPINDOWNS, Array, Range
+from supersky.errors import InputError, require_positive, require_range, require_whole
+from supersky.metrics.reduced_supersky import compute_metrics
+from supersky.observing.setups import Setup
+from supersky.observing.typed_values import SPIN_UNITS, duration, in_unit
+from supersky.search.sky import Patch, Point, Rectangle, WholeSky
+
+DEFAULT_BRAKING_INDEX = 5.0
+SPIN_NAMES = ["freq", "f1dot", "f2dot", "f3dot"]
+
+_NEGLIGIBLE_MISMATCH = 0.05
+_ROUNDING = 1e-4  # rad; pi / 2 is often typed as 1.5708
+
+
+@dataclass(frozen=True)
+class Space:
+    sky: WholeSky
+    band: Range  # Hz
+    given: tuple[Range | None, ...]  # for each spindown; Hz / s^k
+    min_age: float | None = None  # s; it sets the ranges that are not given
+    braking_index: float = DEFAULT_BRAKING_INDEX
+
+    @property
+    def spindowns(self) -> int:
+        return len(self.given)
+
+    @property
+    def ranges(self) -> list[Range]:
+        """Of (f, f1dot, ...). Those from an age hold every star that is older, at any frequency."""
+        rate, n, top = 1 / (self.min_age or np.inf), self.braking_index, self.band[1]
+        by_age = [
+            (0 - top * rate, 0.0),
+            (0.0, n * top * rate**2),
+            (0 - n * (2 * n - 1) * top * rate**3, 0.0),
+        ]
+        return [self.band, *(own or aged for own, aged in zip(self.given, by_age, strict=False))]
+
+    @property
+    def tiled(self) -> Array:
+        """Which of (A, B, f, f1dot, ...) have a lattice. Over the sky, all of them must."""
+        if isinstance(self.sky, Point):
+            return np.array([False, False, *(low < high for low, high in self.ranges)])
+        return np.full(self.spindowns + 3, True)
+
+
+def checked_space(
+    setup: Setup | None,
+    freq: Any,
+    spindown_ranges: Sequence[Any],
+    spindowns: int | None,
+    sky: WholeSky,
+    min_age: Any = None,
+    braking_index: float = DEFAULT_BRAKING_INDEX,
+) -> Space:
+    """The number of spindowns is by default what the ranges, the setup's file and the age need."""
+    band = _range("freq", freq, "Hz")
+    require_positive("the lower end of freq", band[0])
+    require_positive("the upper end of freq", band[1], MAX_FREQUENCY)
+    given = {
+        order: _range(SPIN_NAMES[order], bounds, SPIN_UNITS[order])
+        for order, bounds in enumerate(spindown_ranges, start=1)
+        if bounds is not None
+    }
+    if min_age is not None:
+        min_age = require_positive("the minimum age", duration("the minimum age", min_age))
+    index = require_positive("the braking index", braking_index)
+    space = Space(sky, band, tuple(map(given.get, range(1, MAX_SPINDOWNS + 1))), min_age, index)
+    if spindowns is None:
+        spindowns = max([*given, 1])
+        if setup is not None:
+            spindowns = max(spindowns, setup.weave.spindowns, spindowns_for_age(setup, space))
+    spindowns = require_whole("spindowns", spindowns, 0, MAX_SPINDOWNS)
+    if max(given, default=0) > spindowns:
+        raise InputError(f"f{max(given)}dot has a range, but spindowns is {spindowns}")
+    space = replace(space, given=space.given[:spindowns])
+    for order, (low, high) in enumerate(space.ranges[1:], start=1):
+        # Far beyond any neutron star, and usually a dropped minus sign in the exponent
+        if max(-low, high) > (limit := 1e-4**order):
+            cause = "" if order in given else "; does the minimum age lack its unit, as in 300yr?"
+            raise InputError(
+                f"f{order}dot {low:g}:{high:g} is beyond the limit of +-{limit:g}{cause}"
+            )
+    return space
+
+
+def spindowns_for_age(setup: Setup, space: Space) -> int:
+    """The highest order whose neglect the lower ones could not make up for."""
+    if space.min_age is None:
+        return 1
+    root = compute_metrics(setup, space.band[1], MAX_SPINDOWNS).semicoherent.root
+    extremes = np.abs(replace(space, given=(None,) * MAX_SPINDOWNS).ranges).max(axis=1)
+    mismatches = (root.diagonal()[: len(extremes)] * extremes) ** 2
+    return max([1, *np.flatnonzero(mismatches > _NEGLIGIBLE_MISMATCH).tolist()])
+
+
+def checked_sky(
+    alpha: Any, delta: Any, patch_count: int | None, patch_index: int | None
+) -> WholeSky:
+    if patch_count is not None or patch_index is not None:
+        if alpha is not None or delta is not None:
+            raise InputError("give a sky patch, or alpha and delta, but not both")
+        if patch_count is None or patch_index is None:
+            raise InputError("a sky patch needs both its count and its index")
+        count = require_whole("the number of sky patches", patch_count, 1, 10**7)
+        if count > 1 and count % 2:
+            raise InputError(f"the number of sky patches must be 1 or even, not {count}")
+        return Patch(count, require_whole("the index of the sky patch", patch_index, 0, count - 1))
+    alphas = (0.0, 2 * np.pi) if alpha is None else _range("alpha", alpha, "rad")
+    low, high = (-np.pi / 2, np.pi / 2) if delta is None else _range("delta", delta, "rad")
+    if max(-low, high) > np.pi / 2 + _ROUNDING:
+        raise InputError(f"delta {low:g}:{high:g} is beyond the pole; it is in radians")
+    if max(-alphas[0], alphas[1]) > 4 * np.pi or np.ptp(alphas) > 2 * np.pi + _ROUNDING:
+        raise InputError("alpha {:g}:{:g} is beyond a full turn; it is in radians".format(*alphas))
+    deltas = max(low, -np.pi / 2), min(high, np.pi / 2)
+    if (alpha is None and low == high) or (delta is None and alphas[0] == alphas[1]):
+        raise InputError("a sky position needs both alpha and delta")
+    if np.ptp(alphas) == 0 and low == high:
+        return Point(alphas[0], float(np.clip(low, -np.pi / 2, np.pi / 2)))
+    whole = np.ptp(alphas) > 2 * np.pi - _ROUNDING and np.ptp(deltas) > np.pi - _ROUNDING
+    return WholeSky() if whole else Rectangle(alphas, deltas)
+
+
+def _range(name: str, bounds: Any, unit: str) -> Range:
+    """A pair, or one value."""
+    bounds = in_unit(name, bounds, unit)
+    return require_range(name, (bounds, bounds) if isinstance(bounds, float | int) else bounds)
