@@ -1,98 +1,171 @@
-"""Weave's tiling of the sky and the ranges of frequency and spindowns.
+"""Weave's tiling of a region of the sky and of ranges of frequency and spindowns.
 
 A real bank has more templates than its volume gives: all banks share one frequency spacing, and
 every range is padded so that its edges are covered.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from supersky.constants import Array, Range
-from supersky.metrics.metric import Metric, MetricSet
-from supersky.mismatch.lattice import lattice_steps
+from supersky.constants import Array
+from supersky.metrics.metric import Metric
+from supersky.search.lattices import Lattices, loops
+from supersky.search.sky import on_sphere
+from supersky.search.space import Space
 
-SKY_SHIFT = 0.5  # Weave keeps its templates half a step off A = B = 0
 _SKY_SAMPLES = 200  # along each sky coordinate; a finer lattice is sampled, not listed
-
-
-def with_common_spacing(metrics: MetricSet, coh_mismatch: float, semi_mismatch: float) -> MetricSet:
-    """Scale each metric's frequency row and column up to the finest spacing among the banks."""
-    finest = max(
-        abs(metrics.semicoherent.root[0, 0]) / np.sqrt(semi_mismatch),
-        max(abs(metric.root[0, 0]) for metric in metrics.coherent) / np.sqrt(coh_mismatch),
-    )
-
-    def scaled(metric: Metric, max_mismatch: float) -> Metric:
-        root = metric.root.copy()
-        root[0, 0] = np.copysign(finest * np.sqrt(max_mismatch), root[0, 0])
-        return replace(metric, root=root)
-
-    coherent = tuple(scaled(metric, coh_mismatch) for metric in metrics.coherent)
-    return MetricSet(scaled(metrics.semicoherent, semi_mismatch), coherent)
-
-
-def bounding_box(metric: Metric, max_mismatch: float) -> Array:
-    """b_i = 2 sqrt(mu_max (g^-1)_ii), the box around the metric ellipsoid, in (nu, ..., A, B)."""
-    return 2 * np.sqrt(max_mismatch) * np.linalg.norm(np.linalg.inv(metric.root), axis=1)
+_FEW_SKY_TEMPLATES = 30  # beyond which their ranges end at every phase of a step alike
+_LISTED_ROWS = 60_000
 
 
 class Tiling:
-    """A bank as rows of templates along the frequency, for `ranges` of (f, f1dot, ...).
+    """A bank as rows of templates along the frequency.
 
     Attributes:
         sky: (k, 3) unit vectors of the sky templates, or of a sample of them.
         weight: how many sky templates each of those stands for.
         low, high: (k, spins) physical bounds at each. They are the ranges, widened by the
             bounding box and by how far offsets . n varies within half a sky step.
-        steps: (spins,) distances between templates.
+        generator, steps, box, origin: as for `Lattices`.
     """
 
-    def __init__(self, metric: Metric, max_mismatch: float, ranges: Sequence[Range]) -> None:
-        steps, box = lattice_steps(metric.root, max_mismatch), bounding_box(metric, max_mismatch)
-        points, self.weight = _sky_templates(steps[-2:], box[-2:])
-        around = np.array([(i, j) for i in (0, -0.5, 0.5) for j in (0, -0.5, 0.5)]) * steps[-2:]
-        vectors = _on_sphere(points[:, None] + around) @ metric.axes
+    def __init__(self, metric: Metric, max_mismatch: float, space: Space) -> None:
+        self.metric, self.tiled = metric, space.tiled
+        self.footprint = footprint = space.sky.footprint(metric.axes)
+        low, high = np.transpose(space.ranges)
+        middle = (
+            np.zeros(2) if self.tiled[0] else np.append(footprint.a_range[0], footprint.b_table[0])
+        )
+        shift = metric.offsets @ (on_sphere(middle) @ metric.axes)
+        lattices = Lattices(
+            [metric], max_mismatch, self.tiled, np.append(middle, (low + high) / 2 + shift)
+        )
+        self.generator, self.steps = lattices.generators[0], lattices.steps[0]
+        self.box, self.origin, self.bank = lattices.boxes[0], lattices.origins[0], lattices.banks
+        self.padded_ranges = low - self.box[2:] / 2, high + self.box[2:] / 2
+
+        self.points, self.weight = self._sky_templates()
+        around = np.array([(i, j) for i in (0, -0.5, 0.5) for j in (0, -0.5, 0.5)]) * self.steps[:2]
+        vectors = on_sphere(self.points[:, None] + around) @ metric.axes
         offsets = (vectors - vectors[:, :1]) @ metric.offsets.T
-        low, high = np.transpose(ranges)
-        self.sky, self.steps = vectors[:, 0], steps[:-2]
-        self.low = low - box[:-2] / 2 + offsets.min(axis=1)
-        self.high = high + box[:-2] / 2 + offsets.max(axis=1)
-        self._counts = (self.high - self.low) / self.steps
+        self.sky = vectors[:, 0]
+        self.low = self.padded_ranges[0] + offsets.min(axis=1)
+        self.high = self.padded_ranges[1] + offsets.max(axis=1)
+        self._counts = in_steps(self.high - self.low, self.steps[2:])
+
+    @property
+    def a_bounds(self) -> Array:
+        return (
+            self.footprint.a_range + self.box[0] / 2 * np.array([-1, 1]) * self.footprint.padded[0]
+        )
+
+    def b_bounds(self, a: Array) -> tuple[Array, Array]:
+        """The padded chord at each A: the widest within half a step."""
+        low, high = self.footprint.chords(a[:, None] + self.steps[0] * np.array([-0.5, 0, 0.5]))
+        below, above = self.box[1] / 2 * np.array(self.footprint.padded[1])
+        return np.fmin.reduce(low, axis=1) - below, np.fmax.reduce(high, axis=1) + above
 
     @property
     def rows(self) -> Array:
-        """How many rows each sky template has, (k,)."""
+        """How many rows each sky template has on average, (k,)."""
         return self._counts[:, 1:].prod(axis=1)
 
     @property
     def total_rows(self) -> float:
+        if self.listed is not None:
+            return self.listed[2] * len(self.listed[0])
         return self.weight * float(self.rows.sum())
 
     @property
     def templates(self) -> float:
         """Weave's NSEMITPL, if this is the semicoherent bank."""
+        if self.listed is not None:
+            return self.listed[2] * float(self.listed[1].sum())
         return self.weight * float(self._counts.prod(axis=1).sum())
 
+    @cached_property
+    def listed(self) -> tuple[Array, Array, float] | None:
+        """The middle template and the length of each row, and how many rows each stands for.
 
-def _sky_templates(steps: Array, box: Array) -> tuple[Array, float]:
-    """(A, B) of the templates on the padded discs, or of a sample; and the weight of each."""
-    reach = np.array([2, 1]) + box / 2
-    spacing = np.maximum(steps, 2 * reach / _SKY_SAMPLES)
-    rows, columns = (np.arange(-k, k + 1) for k in np.ceil(reach / spacing).astype(int) + 1)
-    a, b = np.broadcast_arrays(rows[:, None], columns + rows[:, None] % 2 / 2)
-    a, b = (a + SKY_SHIFT) * spacing[0], (b + SKY_SHIFT) * spacing[1]
-    nearby = a[..., None] + steps[0] * np.array([-0.5, 0, 0.5])
-    half_chord = np.sqrt(np.maximum(1 - (np.abs(nearby) - 1) ** 2, 0)).max(axis=-1)
-    inside = (np.abs(a) <= reach[0]) & (np.abs(b) <= half_chord + box[1] / 2)
-    return np.column_stack([a[inside], b[inside]]), float(np.prod(spacing / steps))
+        Only for few sky templates, where it matters at which phase of a step a range ends.
+        """
+        if len(self.sky) * self.weight > _FEW_SKY_TEMPLATES:
+            return None
+        points, owner = self._lattice_points(), np.arange(len(self.sky))
+        shift, weight, lengths = self.sky @ self.metric.offsets.T, 1.0, np.ones(len(points))
+        spins = [d for d in loops(self.tiled)[::-1] if d >= 2]
+        for number, d in enumerate(spins):
+            bounds = (np.array([self.low, self.high]) + shift)[:, owner, d - 2] - points[:, d]
+            first, counts = _between(bounds, self.steps[d])
+            if d == 2:
+                points += np.outer(first + counts // 2, self.generator[d])
+                return points, counts, weight
+            most = int(max(_LISTED_ROWS / len(points), 1) ** (1 / max(len(spins) - number - 1, 1)))
+            kept = np.minimum(counts, most)
+            weight *= counts.sum() / kept.sum()
+            parent, offsets = _each_step(first, kept)
+            points, owner = points[parent] + np.outer(offsets, self.generator[d]), owner[parent]
+            lengths = np.ones(len(points))
+        return points, lengths, weight
+
+    @property
+    def spans(self) -> tuple[Array, Array]:
+        """What Weave takes for the physical ranges at each sky template, (k, spins).
+
+        They are those of its first row, and a step more at each end.
+        """
+        points, shift = self._lattice_points(), self.sky @ self.metric.offsets.T
+        spans = np.array([self.low, self.high]) + shift
+        for d in (d for d in loops(self.tiled)[::-1] if d >= 2):
+            first, counts = _between(spans[:, :, d - 2] - points[:, d], self.steps[d])
+            points += np.outer(first, self.generator[d])
+            spans[:, :, d - 2] = points[:, d] - self.steps[d], points[:, d] + counts * self.steps[d]
+        return spans[0] - shift, spans[1] - shift
+
+    def _lattice_points(self) -> Array:
+        """A template at each sky position, (k, n)."""
+        points = np.tile(self.origin, (len(self.sky), 1))
+        for d in np.flatnonzero(self.tiled[:2]):
+            count = (self.points[:, d] - points[:, d]) / self.steps[d]
+            points += np.outer(count, self.generator[d])
+        return points
+
+    def _sky_templates(self) -> tuple[Array, float]:
+        """(A, B) of the templates on the padded region, or of a sample; and the weight of each."""
+        if not self.tiled[0]:
+            return self.origin[None, :2], 1.0
+        (low, high), steps = self.a_bounds, self.steps[:2]
+        longest = np.nanmax(
+            np.ptp(self.b_bounds(np.linspace(*self.footprint.a_range, 401)), axis=0)
+        )
+        spacing = np.maximum(steps, np.array([high - low, longest]) / _SKY_SAMPLES)
+        origin = self.origin[:2] + (spacing - steps) / 2
+        _, i = _each_step(*_between(np.array([[low], [high]]) - origin[0], spacing[0]))
+        a = origin[0] + i * spacing[0]
+        start = origin[1] + i * self.generator[0, 1] / steps[1] * spacing[1]
+        bounds = np.array(self.b_bounds(a)) - start
+        a, start, bounds = a[known := ~np.isnan(bounds[0])], start[known], bounds[:, known]
+        row, j = _each_step(*_between(bounds, spacing[1], at_least=int(spacing[1] == steps[1])))
+        return np.column_stack([a[row], start[row] + j * spacing[1]]), float(
+            np.prod(spacing / steps)
+        )
 
 
-def _on_sphere(points: Array) -> Array:
-    """(A, B) -> (n_a, n_b, n_c), moving points outside the discs to the rim."""
-    a, b = np.moveaxis(points, -1, 0)
-    n_a = np.abs(a) - 1
-    n_c = np.where(a < 0, -1, 1) * np.sqrt(np.maximum(1 - n_a**2 - b**2, 0))
-    aligned = np.stack([n_a, b, n_c], axis=-1)
-    return aligned / np.linalg.norm(aligned, axis=-1, keepdims=True)
+def in_steps(widths: Array, steps: Array) -> Array:
+    """How many templates a width holds on average. A coordinate that is not tiled has one."""
+    return np.where(steps > 0, widths / np.where(steps > 0, steps, 1), 1)
+
+
+def _between(bounds: Array, step: float, at_least: int = 1) -> tuple[Array, Array]:
+    """The first multiple of `step` in each range, and their number. Weave takes at least 1."""
+    low, high = bounds
+    first = np.ceil(low / step)
+    return first, np.maximum(np.floor(high / step) - first + 1, at_least)
+
+
+def _each_step(first: Array, counts: Array) -> tuple[Array, Array]:
+    """For runs of integers: the run that each belongs to, and the integers."""
+    counts = counts.astype(int)
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, first[run] + np.arange(len(run)) - (np.cumsum(counts) - counts)[run]

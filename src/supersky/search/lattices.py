@@ -1,0 +1,77 @@
+"""A_n* lattices as Weave lays them: its nesting of the loops, its generator and its origin."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from supersky.constants import Array
+from supersky.metrics.metric import Metric, MetricSet
+from supersky.mismatch.banks import blank_banks
+from supersky.mismatch.lattice import covering_radius
+
+
+def with_common_spacing(metrics: MetricSet, coh_mismatch: float, semi_mismatch: float) -> MetricSet:
+    """Scale each metric's frequency row and column up to the finest spacing among the banks."""
+    finest = max(
+        abs(metrics.semicoherent.root[0, 0]) / np.sqrt(semi_mismatch),
+        max(abs(metric.root[0, 0]) for metric in metrics.coherent) / np.sqrt(coh_mismatch),
+    )
+
+    def scaled(metric: Metric, max_mismatch: float) -> Metric:
+        root = metric.root.copy()
+        root[0, 0] = np.copysign(finest * np.sqrt(max_mismatch), root[0, 0])
+        return replace(metric, root=root)
+
+    coherent = tuple(scaled(metric, coh_mismatch) for metric in metrics.coherent)
+    return MetricSet(scaled(metrics.semicoherent, semi_mismatch), coherent)
+
+
+def loops(tiled: Array) -> Array:
+    """The tiled ones of (A, B, f, f1dot, ...), from the innermost loop: f, ..., f1dot, B, A."""
+    order = np.array([2, *range(len(tiled) - 1, 2, -1), 1, 0])
+    return order[tiled[order]]
+
+
+def nested_roots(metrics: Sequence[Metric], order: Array) -> Array:
+    """Upper-triangular factors of the metrics in these coordinates, with positive diagonals."""
+    factors = np.roll([metric.root for metric in metrics], 2, axis=2)
+    roots = np.linalg.qr(factors[:, :, order], mode="r")
+    return roots * np.sign(np.diagonal(roots, axis1=1, axis2=2))[:, :, None]
+
+
+class Lattices:
+    """One for each metric, with a template half a step from the step nearest to its `middle`.
+
+    Attributes, in the coordinates (A, B, nu, nu1dot, ...), and 0 where they are not `tiled`:
+        generators: (k, n, n), with the step of each coordinate's loop as its row.
+        steps, origins: (k, n).
+        boxes: (k, n), b_i = 2 sqrt(mu_max (g^-1)_ii), the box around the metric ellipsoid.
+        banks: (k,) records for the kernels.
+    """
+
+    def __init__(
+        self, metrics: Sequence[Metric], max_mismatch: float, tiled: Array, middles: Array
+    ) -> None:
+        order, shape = loops(tiled), (len(metrics), len(tiled))
+        m = len(order)
+        scale = covering_radius(max(m, 1)) / np.sqrt(max_mismatch)
+        plane, unit_steps = np.linalg.qr(np.eye(m + 1, m) - 1 / (m + 1))
+        signs = np.sign(unit_steps.diagonal())
+        plane, unit_steps = plane * signs, unit_steps * signs[:, None]
+        roots = nested_roots(metrics, order) * scale
+        inverses = np.linalg.inv(roots)
+
+        self.generators, self.boxes = np.zeros((*shape, shape[1])), np.zeros(shape)
+        self.generators[:, order[:, None], order] = np.swapaxes(inverses @ unit_steps, 1, 2)
+        self.steps = np.diagonal(self.generators, axis1=1, axis2=2)
+        self.boxes[:, order] = 2 * covering_radius(m) * np.linalg.norm(inverses, axis=2)
+        self.origins = np.array(np.broadcast_to(middles, shape))
+        steps = self.steps[:, order]
+        self.origins[:, order] = (np.round(self.origins[:, order] / steps) + 0.5) * steps
+
+        self.banks = banks = blank_banks(metrics)
+        banks["tiled"], banks["mismatch_scale"] = m, scale**-2
+        banks["origin"][:, : shape[1]] = self.origins
+        banks["to_lattice"][:, : m + 1, order] = plane @ roots
+        banks["from_lattice"][:, order, : m + 1] = inverses @ plane.T

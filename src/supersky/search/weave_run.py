@@ -1,0 +1,128 @@
+"""The banks of one run of Weave."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from supersky.constants import Array
+from supersky.metrics.metric import Metric, MetricSet
+from supersky.metrics.phase_metric import spin_shift
+from supersky.mismatch.lattice import normalised_thickness
+from supersky.observing.setups import Setup
+from supersky.search.lattices import Lattices, loops, nested_roots, with_common_spacing
+from supersky.search.sky import on_discs, on_sphere, rim
+from supersky.search.space import Space
+from supersky.search.tiling import Tiling
+
+_OUTLINING_TEMPLATES = 2000
+_DOPPLER_WING = 1.06e-4  # the detector's greatest speed over c, with Weave's margin
+_GRID = np.mgrid[0:1:33j, 0:1:17j].reshape(2, -1).T
+
+
+class WeaveRun:
+    """A setup and a space, tiled with a pair of maximum mismatches.
+
+    Args:
+        metrics: the setup's, at the top of the band.
+        coh_mismatch: None for a search without interpolation.
+
+    Attributes:
+        semicoherent: the tiling of that bank.
+        spaced: the metrics as Weave tiles with them.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        metrics: MetricSet,
+        space: Space,
+        coh_mismatch: float | None,
+        semi_mismatch: float,
+    ) -> None:
+        # Weave searches a single segment with the semicoherent bank alone.
+        self.interpolates = coh_mismatch is not None and len(metrics.coherent) > 1
+        self.coh_mismatch = coh_mismatch if coh_mismatch and self.interpolates else semi_mismatch
+        self.setup, self.semi_mismatch, self.asked_coh_mismatch = setup, semi_mismatch, coh_mismatch
+        sky, turned = space.sky.tiled_by(metrics.semicoherent, semi_mismatch)
+        self.space, self.metrics = replace(space, sky=sky), MetricSet(turned, metrics.coherent)
+        self.spaced = with_common_spacing(self.metrics, self.coh_mismatch, semi_mismatch)
+        self.semicoherent = Tiling(self.spaced.semicoherent, semi_mismatch, self.space)
+
+    @cached_property
+    def coherent_bounds(self) -> tuple[Array, Array]:
+        """The box in each coherent bank's coordinates that holds the semicoherent bank, (N, n)."""
+        tiling = self.semicoherent
+        some = slice(None, None, 1 + len(tiling.sky) // _OUTLINING_TEMPLATES)
+        sky, low, high = (values[some] for values in (tiling.sky, *tiling.spans))
+        lows, highs = [], []
+        for metric in self.metrics.coherent:
+            place, shift = on_discs(sky @ metric.axes.T), sky @ metric.offsets.T
+            lows.append(np.hstack([place, low + shift]).min(axis=0))
+            highs.append(np.hstack([place, high + shift]).max(axis=0))
+        return np.array(lows), np.array(highs)
+
+    @property
+    def middles(self) -> Array:
+        """Near which each coherent bank has a template, (N, n)."""
+        middles = np.mean(self.coherent_bounds, axis=0)
+        rims = rim(middles[:, 0])
+        middles[:, 1] = np.clip(np.array(self.coherent_bounds)[:, :, 1], -rims, rims).mean(axis=0)
+        return middles
+
+    @cached_property
+    def coherent(self) -> Lattices:
+        return Lattices(self.spaced.coherent, self.coh_mismatch, self.space.tiled, self.middles)
+
+    @cached_property
+    def data_bands(self) -> Array:
+        """The frequencies (Hz) that any template of each segment's bank reaches in it, (N, 2).
+
+        A coherent bank is a box in its own coordinates, which is wider in physical ones. Weave
+        then extrapolates each spindown's range to the segment, as if they were independent.
+        """
+        lattices = self.coherent
+        margins = (lattices.boxes + lattices.steps) / 2
+        margins[:, :2] = lattices.boxes[:, :2] / 2
+        lows, highs = self.coherent_bounds[0] - margins, self.coherent_bounds[1] + margins
+        bands = np.empty((len(lows), 2))
+        for k, metric in enumerate(self.metrics.coherent):
+            sky = on_sphere(lows[k, :2] + _GRID * (highs - lows)[k, :2]) @ metric.axes
+            shifts = sky @ metric.offsets.T
+            ranges = np.array([lows[k, 2:] - shifts.max(axis=0), highs[k, 2:] - shifts.min(axis=0)])
+            terms = (
+                spin_shift(self.setup.segments[k] - self.setup.ref_time, ranges.shape[1])[:, :1]
+                * ranges
+            )
+            bands[k] = terms.min(axis=1).sum(axis=1).min(), terms.max(axis=1).sum(axis=1).max()
+        return bands * (1 + _DOPPLER_WING * np.array([-1, 1]))
+
+    @property
+    def volume_counts(self) -> tuple[float, float]:
+        """Semicoherent and coherent templates without boundaries or a common frequency spacing."""
+        space, order = self.space, loops(self.space.tiled)
+
+        def count(metric: Metric, max_mismatch: float) -> float:
+            widths = np.append([1, space.sky.footprint(metric.axes).area], np.diff(space.ranges))
+            cells = widths[order] * nested_roots([metric], order)[0].diagonal()
+            return normalised_thickness(len(order)) * float(np.prod(cells / np.sqrt(max_mismatch)))
+
+        semicoherent = count(self.metrics.semicoherent, self.semi_mismatch)
+        if not self.interpolates:
+            return semicoherent, semicoherent * len(self.metrics.coherent)
+        return semicoherent, sum(count(m, self.coh_mismatch) for m in self.metrics.coherent)
+
+    @property
+    def is_distorted(self) -> bool:
+        """Far from the reference time, a coherent metric ties frequency closely to spindown.
+
+        Scaling its frequency row breaks that tie, and the look-up then picks the wrong frequency.
+        """
+        if not (self.interpolates and self.space.spindowns and self.space.tiled[2:4].all()):
+            return False
+        # The frequency error from one unit of spindown offset, in units of the metric
+        errors = [
+            (1 - true.root[0, 0] / used.root[0, 0]) * true.root[0, 1] / true.root[1, 1]
+            for true, used in zip(self.metrics.coherent, self.spaced.coherent, strict=True)
+        ]
+        return bool(np.mean(np.square(errors)) > 0.25)
