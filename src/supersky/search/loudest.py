@@ -1,0 +1,199 @@
+"""The loss at the loudest template, which is the one that a search reports.
+
+It can be thousands of templates from the nearest: it follows the signal well in most segments
+and badly in a few. `kernels.screening` ranks the templates within some reach, and the F-statistic
+then goes down that ranking for as long as one could still be the loudest.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from supersky.constants import Array
+from supersky.kernels import screening, sums
+from supersky.kernels.banks import MAX_DIMENSION
+from supersky.kernels.simd import WIDTH
+from supersky.kernels.threads import run_threaded
+from supersky.metrics.phase_metric import shifted_roots
+from supersky.mismatch.segments import Segments
+from supersky.observing.ephemeris import sidereal_time
+from supersky.observing.motion import response_series, rotation_harmonics
+from supersky.search.lattices import loops, nested_roots
+from supersky.search.losses import at_nearest, random_signals, summed
+from supersky.search.weave_run import WeaveRun
+
+SIGNALS_A_TASK = 64
+SETTLED = 0.01  # the most that the last widening may move the mean loss
+
+STANDARD_ERROR = 0.004
+
+_PILOT_SIGNALS, _FEWEST_SIGNALS, _MOST_SIGNALS = 128, 1024, 16_384
+_NEGLIGIBLE_GAIN = 0.002
+_ROUNDS = (6, 6, 12, 24, 48)  # candidates for the F-statistic
+_MARGIN = 2.5  # standard deviations of the ranking's error
+_FIRST_ROWS, _MOST_ROWS = 250, 100_000
+_MOST_CANDIDATES = 4096
+_SHORT_RANKING = 128
+
+
+@dataclass(frozen=True)
+class Width:
+    reach: float  # the semicoherent metric mismatch within which rows are ranked
+    candidates: int  # that get the F-statistic, however hopeless their rank
+
+
+@dataclass(frozen=True)
+class LoudestTrials:
+    signals: Array
+    losses: Array
+    last_gain: float  # by how much the last widening lowered the mean loss
+
+
+def loudest_trials(run: WeaveRun, segments: Segments, seed: int, most: int) -> LoudestTrials:
+    """As many of a seed's signals as a standard error of STANDARD_ERROR needs, up to `most`."""
+    search = LoudestSearch(run, segments)
+    signals = random_signals(run.space, seed, 0, min(most, _MOST_SIGNALS))
+    width, last_gain, losses = search.widen(signals[:_PILOT_SIGNALS])
+    while (done := len(losses)) < len(signals):
+        if (needed := max(np.var(losses) / STANDARD_ERROR**2, _FEWEST_SIGNALS)) <= done:
+            break
+        stop = int(np.ceil(needed / _PILOT_SIGNALS)) * _PILOT_SIGNALS
+        losses = np.append(losses, search.losses(signals[done:stop], width))
+    return LoudestTrials(signals[: len(losses)], losses, last_gain)
+
+
+class LoudestSearch:
+    def __init__(self, run: WeaveRun, segments: Segments) -> None:
+        self._run, self._segments = run, segments
+        self._bank = _bounded_bank(run)
+        self._spins = tuple(range(run.space.spindowns + 1))
+        self._factors, self._bank["mixing"] = _seen_by_the_data(segments, len(self._spins))
+        self._records = np.concatenate(
+            [segments.records, segments.pooled], dtype=segments.records.dtype
+        )
+
+    def widen(self, signals: Array) -> tuple[Width, float, Array]:
+        """The width beyond which the mean loss stays, its last change, and the losses.
+
+        The ranking fails where the daily Doppler shift can stand in for a sideband, as with few
+        segments and coarse banks. More candidates make up for that.
+        """
+        # There are about (2 reach / mu_max)^(d / 2) rows, for d loops outside the frequency.
+        power = 2 / max(np.sum(np.delete(self._run.space.tiled, 2)), 2)
+        half = self._run.semi_mismatch / 2
+        width = Width(half * min(_FIRST_ROWS**power, 20), 8)
+        losses, gains = self.losses(signals, width), {}
+        for name, factor, limit in [
+            ("candidates", 8, _MOST_CANDIDATES),
+            ("reach", 3, half * _MOST_ROWS**power),
+        ]:
+            while (value := factor * getattr(width, name)) <= limit:
+                wider = replace(width, **{name: value})
+                gains[name] = np.mean(losses - (lower := self.losses(signals, wider)))
+                if gains[name] < _NEGLIGIBLE_GAIN:
+                    break
+                width, losses = wider, lower
+        return width, float(max(0, *gains.values())), losses
+
+    def losses(self, signals: Array, width: Width) -> Array:
+        """For each signal, the least loss among the nearest template and those within `width`."""
+        losses = np.empty(len(signals))
+
+        def search(first: int) -> None:
+            some = slice(first, first + SIGNALS_A_TASK)
+            losses[some] = 1 - self._best_match(signals[some], width)
+
+        run_threaded(search, range(0, len(signals), SIGNALS_A_TASK))
+        return losses
+
+    def ranked(self, signals: Array, reach: float, most: int) -> tuple[Array, Array]:
+        """Scores (signals, most) in falling order, -1 where there are none; and the templates."""
+        shape, rows = (len(signals), most), np.arange(len(signals))[:, None]
+        scores, slots = np.empty(shape, np.float32), np.tile(np.arange(most), (len(signals), 1))
+        templates = np.zeros((*shape, signals.shape[1] - 2))
+        scratch = np.zeros(1, screening.WALK), np.zeros((4, self._factors.shape[1]), np.float32)
+        scratch[0]["has_wing"] = most > _SHORT_RANKING
+        arrays = self._bank, self._records, self._factors, np.ascontiguousarray(signals)
+        screening.screen(self._spins, *arrays, float(reach), scratch, (scores, slots, templates))
+        # A template that was scored under several sidebands keeps its best score.
+        labels = np.round((templates[..., 3] + templates[..., 0])[rows, slots], 10)
+        order = np.lexsort((-scores, labels))
+        scores, slots, labels = scores[rows, order], slots[rows, order], labels[rows, order]
+        scores[:, 1:][np.diff(labels) == 0] = -1
+        order = np.argsort(-scores, axis=1)
+        return scores[rows, order], templates[rows, slots[rows, order]]
+
+    def _best_match(self, signals: Array, width: Width) -> Array:
+        stops = width.candidates + np.cumsum([0, *_ROUNDS])
+        scores, templates = self.ranked(signals, width.reach, stops[-1] + width.candidates)
+        best = 1 - at_nearest(self._run, self._segments, signals)[0]
+        errors = np.ma.array(np.zeros(scores.shape), mask=True)
+        hoped = np.full(scores.shape, np.inf)
+        for start, stop in pairwise([0, *stops]):
+            window = slice(start, stop)
+            row, rank = np.nonzero((hoped[:, window] > best[:, None]) & (scores[:, window] >= 0))
+            if len(row) == 0:
+                break
+            rank += start
+            found = summed(self._run, self._segments, signals[row], templates[row, rank])
+            match = 1 - found[sums.LOST] / found[sums.POWER]
+            np.maximum.at(best, row, match)
+            errors[row, rank] = match - scores[row, rank]
+            bias = errors.mean(axis=1).filled(0)[:, None]
+            freedom = max(errors.count() - len(signals), 1)
+            hoped = scores + bias + _MARGIN * np.sqrt(np.sum((errors - bias) ** 2) / freedom)
+        return best
+
+
+def _bounded_bank(run: WeaveRun) -> Array:
+    tiling, metric = run.semicoherent, run.metrics.semicoherent
+    n, order = metric.dimension, loops(tiling.tiled)
+    banks = np.zeros(1, screening.BOUNDED_BANK)
+    bank = banks[0]
+    bank["axes"], bank["offsets"][: n - 2] = metric.axes, metric.offsets
+    bank["frequency"], bank["dropped_eigenvalue"] = metric.frequency, metric.dropped_eigenvalue
+    bank["origin"][:n], bank["generator"][:n, :n] = tiling.origin, tiling.generator
+    for name, a, spins in zip(("low", "high"), tiling.a_bounds, tiling.padded_ranges, strict=True):
+        bank[name][:n] = a, 0, *spins
+    edges = np.linspace(tiling.a_bounds[0], tiling.a_bounds[1], screening.CHORDS + 1)
+    low, high = tiling.b_bounds(edges)
+    bank["chords"] = (
+        np.nan_to_num(np.fmin(low[:-1], low[1:]), nan=1),
+        np.nan_to_num(np.fmax(high[:-1], high[1:]), nan=-1),
+    )
+    bank["root"] = np.eye(MAX_DIMENSION)
+    bank["root"][order[:, None], order] = nested_roots([metric], order)[0]
+    return banks
+
+
+def _seen_by_the_data(segments: Segments, n_spin: int) -> tuple[Array, Array]:
+    """Each segment's phase metric over its real data, and the sidebands' mixing over all of it.
+
+    Both are laid out as `screening` takes them.
+    """
+    motion, setup, roots = segments.motion, segments.setup, []
+    powers, sidebands = np.arange(1, n_spin + 1), screening.SIDEBANDS
+    series = response_series(setup, motion.mid_time) @ np.linalg.inv(
+        segments.pooled["whitening"][0]
+    )
+    angles, mixing = sidereal_time(motion.mid_time), np.zeros((5, 5, WIDTH), complex)
+    for k in range(setup.n_segments):
+        samples = segments.samples(k)
+        x, weights = map(np.concatenate, zip(*samples, strict=True))
+        detector = np.repeat(np.arange(len(samples)), [len(own) for own, _ in samples])
+        weights *= segments.weights[detector] * setup.lengths[k]
+        theta = motion.rotation[k] * x
+        q = np.einsum("nh,nhi->ni", rotation_harmonics(theta), series[k, detector])
+        turning = weights[:, None] * np.exp(-1j * np.outer(theta + angles[k], sidebands))
+        mixing[..., : len(sidebands)] += (q[:, :, None] * q[:, None]).T @ turning
+
+        weights /= weights.sum()
+        spin = (motion.half_length[k] * x[:, None]) ** powers / np.cumprod(powers)
+        sky = motion.displacement(np.array([k]), x)[0, detector, np.arange(len(x))]
+        cycles = np.hstack([spin, sky])
+        cycles = (cycles - weights @ cycles) * np.sqrt(weights / screening.SATURATION)[:, None]
+        roots.append(np.linalg.qr(2 * np.pi * cycles, mode="r"))
+    shifted = shifted_roots(np.array(roots), segments.records["since_reference"], n_spin)
+    factors = np.pad(shifted.reshape(len(roots), -1), [(0, -len(roots) % WIDTH), (0, 0)])
+    return factors.T.copy(), np.array([mixing.real, mixing.imag])
