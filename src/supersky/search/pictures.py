@@ -4,66 +4,76 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from supersky.formats.picture_style import BLUE, GREEN, ORANGE, PAGE, VERMILLION
+from supersky.constants import Array
+from supersky.formats.picture_style import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PAGE,
+    SKY_BLUE,
+    VERMILLION,
+    logarithmic_x,
+)
 
 
-def mismatch_distribution(trials: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(PAGE, 3))
-    panels = {"_ni": "(a) no interpolation", "": "(b) with interpolation"}
-    for axes, (suffix, title) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-        true, predicted = trials[f"mu_fstat{suffix}"], trials[f"mu_metric{suffix}"]
-        # The true mismatch ends at 1, and the metric's may run far beyond.
-        top = min(1.0, 1.2 * max(true.max(), predicted.quantile(0.9)))
-        edges = np.linspace(0, top, 61)
-        for values, style, colour, label in [
-            (true, "-", BLUE, f"true, mean {true.mean():.3g}"),
-            (predicted, "--", VERMILLION, f"metric, median {predicted.median():.3g}"),
+def loss_distribution(losses: dict[str, Array], trials: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(PAGE, 3.2))
+    panels = [
+        ("(a) as searched", losses["loudest"], ""),
+        ("(b) no interpolation", losses["loudest_no_interpolation"], "_ni"),
+    ]
+    for axes, (title, loudest, suffix) in zip(figure.subplots(1, 2), panels, strict=True):
+        nearest, predicted = trials[f"mu_fstat{suffix}"], trials[f"mu_metric{suffix}"]
+        # The true loss ends at 1, and the metric's may run far beyond.
+        top = min(1.0, 1.2 * max(nearest.max(), predicted.quantile(0.9), 1e-3))
+        edges = np.linspace(0, top, 41)
+        for values, label, line, colour in [
+            (loudest, f"loudest template, mean {loudest.mean():.3g}", "-", SKY_BLUE),
+            (nearest, f"nearest template, mean {nearest.mean():.3g}", "-", "black"),
+            (predicted, f"metric, median {predicted.median():.3g}", "--", VERMILLION),
         ]:
             density = np.histogram(values, edges)[0] / (len(values) * edges[1])
-            axes.stairs(density, edges, linestyle=style, color=colour, label=label)
-        axes.set(title=title, xlabel="mismatch", ylabel="probability density", xlim=(0, top))
-        axes.set_ylim(top=1.25 * axes.get_ylim()[1])
+            axes.stairs(density, edges, fill=values is loudest, ls=line, color=colour, label=label)
+        axes.set(title=title, xlabel=r"share of $\rho^2$ lost", ylabel="probability density")
+        axes.set(xlim=(0, top), ylim=(0, 1.35 * axes.get_ylim()[1]))
         axes.legend(loc="upper left")
     return figure
 
 
 def trade_off(sweep: pd.DataFrame, coh_mismatch: float, semi_mismatch: float) -> Figure:
-    """Templates against true mismatch: a curve for each coherent maximum mismatch."""
-    figure = Figure(figsize=(PAGE, 3.6))
+    """The loss and the templates against the semicoherent maximum, for each coherent one."""
+    figure = Figure(figsize=(PAGE, 6))
+    grid = figure.subplots(2, 2)
     chosen = sweep[(sweep.coh_mismatch == coh_mismatch) & (sweep.semi_mismatch == semi_mismatch)]
     styles = [("o-", BLUE), ("s--", VERMILLION), ("^-.", GREEN), ("D:", ORANGE)]
-    panels = {
+    labels = {
+        "semi_mismatch": r"maximum semicoherent mismatch $\hat{\mu}_\mathrm{max}$",
+        "loudest": "mean loss at the loudest template",
+        "mean_fstat_mismatch": "mean loss at the nearest template",
         "semicoherent_templates": "semicoherent templates",
         "coherent_templates": "coherent templates, all segments",
     }
-    for axes, (column, label) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+    panels = [
+        ("loudest", "semicoherent_templates"),
+        ("loudest", "coherent_templates"),
+        ("semi_mismatch", "loudest"),
+        ("semi_mismatch", "mean_fstat_mismatch"),
+    ]
+    for axes, (x, y) in zip(grid.flat, panels, strict=True):
         for (coh, curve), (line, colour) in zip(
             sweep.groupby("coh_mismatch"), styles, strict=False
         ):
-            name = rf"$\tilde{{\mu}}_\mathrm{{max}} = {coh:g}$"
-            axes.semilogy(curve.mean_fstat_mismatch, curve[column], line, color=colour, label=name)
-            for _, point in curve.iterrows() if column == "semicoherent_templates" else ():
-                place = point.mean_fstat_mismatch, point[column]
-                axes.annotate(
-                    f"{point.semi_mismatch:g}",
-                    place,
-                    (3, 3),
-                    textcoords="offset points",
-                    size=6.5,
-                    color=colour,
-                )
+            name = rf"$\tilde{{\mu}}_\mathrm{{max}} = {coh:g}$" if coh else "no interpolation"
+            axes.plot(curve[x], curve[y], line, color=colour, label=name)
         axes.plot(
-            chosen.mean_fstat_mismatch,
-            chosen[column],
-            "o",
-            color="black",
-            markersize=9,
-            markerfacecolor="none",
-            label="this plan",
+            chosen[x], chosen[y], "ko", markerfacecolor="none", markersize=9, label="this search"
         )
-        axes.set(xlabel="mean true mismatch", ylabel=label)
-        axes.margins(0.08)
+        axes.set(xlabel=labels[x], ylabel=labels[y])
         axes.grid(color="0.92", linewidth=0.5)
-    figure.axes[0].set_title(r"numbers are $\hat{\mu}_\mathrm{max}$, the semicoherent maximum")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        if x == "loudest":
+            axes.set_yscale("log")
+        else:
+            logarithmic_x(axes)
+            axes.set_ylim(0, 1)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure
