@@ -46,13 +46,15 @@ def metric(
     if as_json:
         click.echo(json.dumps(_fields(setup, metrics)))
     else:
-        click.echo("\n".join([*setup_lines(setup), *_lines(setup, metrics)]))
+        click.echo(
+            "\n".join([*setup_lines(setup, (frequency, frequency)), *_lines(setup, metrics)])
+        )
 
 
 def _fields(setup: "Setup", metrics: "MetricSet") -> dict[str, Any]:
     semicoherent = metrics.semicoherent
     return {
-        **setup_fields(setup),
+        **setup_fields(setup, (semicoherent.frequency,) * 2),
         "frequency": semicoherent.frequency,
         "coordinates": _COORDINATES[: semicoherent.dimension],
         "refinement": metrics.refinement,

@@ -16,7 +16,8 @@ Command = Callable[..., None]
 FILE = click.Path(dir_okay=False, path_type=Path)
 
 _SETUP_OPTIONS = [
-    click.argument("segments", nargs=-1, required=True, type=click.Path(path_type=Path)),
+    click.argument("segments", nargs=-1, type=click.Path(path_type=Path)),
+    click.option("--setup-file", type=click.Path(path_type=Path), hidden=True),  # as in Weave
     click.option(
         "--detectors",
         metavar="H1,L1",
@@ -51,15 +52,23 @@ _SETUP_OPTIONS = [
 ]
 
 
-def setup_options(command: Command) -> Command:
-    for option in reversed(_SETUP_OPTIONS):
+def with_options(command: Command, options: list[Any]) -> Command:
+    for option in reversed(options):
         command = option(command)
     return command
 
 
-def setup_from(
-    segments: tuple[Path, ...], weights: str | None, min_coverage: float | None, **options: Any
-) -> "Setup":
+def setup_options(command: Command) -> Command:
+    return with_options(command, _SETUP_OPTIONS)
+
+
+def segment_files(options: dict[str, Any]) -> list[Path]:
+    if not (files := [*options["segments"], *filter(None, [options["setup_file"]])]):
+        raise click.UsageError("Missing argument 'SEGMENTS...'.")
+    return files
+
+
+def setup_from(weights: str | None, min_coverage: float | None, **options: Any) -> "Setup":
     from supersky.formats.segment_file import read_setup
     from supersky.observing.quantities import parse_number
 
@@ -71,12 +80,16 @@ def setup_from(
         if options["segment_length"] is None:
             raise InputError("--min-coverage needs --segment-length")
         options["min_coverage"] = min_coverage
-    return read_setup(segments, **options)
+    files = segment_files(options)
+    del options["segments"], options["setup_file"]
+    return read_setup(files, **options)
 
 
-def check_outputs(outputs: list[Path | None], options: dict[str, Any]) -> None:
+def check_outputs(outputs: list[Path | None], options: dict[str, Any], *inputs: str) -> None:
     """Refuse before any work, so that no input is lost and no output is left without the other."""
-    taken = [path for path in (*options["segments"], options["ephemeris"]) if path]
+    taken = [
+        Path(path) for path in (*segment_files(options), options["ephemeris"], *inputs) if path
+    ]
     for path in filter(None, outputs):
         if path.resolve() in [other.resolve() for other in taken]:
             raise InputError(f"{path}: this file is already an input or an output of the command")
@@ -87,16 +100,19 @@ def check_outputs(outputs: list[Path | None], options: dict[str, Any]) -> None:
         taken.append(path)
 
 
-def setup_fields(setup: "Setup") -> dict[str, Any]:
+def setup_fields(setup: "Setup", band: tuple[float, float]) -> dict[str, Any]:
+    from supersky.constants import DAY
+
     return {
         "n_segments": setup.n_segments,
         "ref_time": setup.ref_time,
         "detectors": list(setup.detectors),
-        "weights": setup.weights.tolist(),
+        "weights": setup.data_weights(band).tolist(),
+        "data_days": (setup.data_seconds.sum(axis=0) / DAY).tolist(),
     }
 
 
-def setup_lines(setup: "Setup") -> list[str]:
+def setup_lines(setup: "Setup", band: tuple[float, float]) -> list[str]:
     from supersky.constants import DAY
     from supersky.observing.quantities import utc_text
 
@@ -104,9 +120,15 @@ def setup_lines(setup: "Setup") -> list[str]:
         f"{days:.4g}" for days in (setup.lengths.min() / DAY, setup.lengths.max() / DAY)
     )
     lengths = shortest if shortest == longest else f"{shortest} to {longest}"
-    pairs = zip(setup.detectors, setup.weights, strict=True)
+    filled = setup.data_seconds.sum(axis=0) / setup.lengths.sum()
+    each = [
+        f"{name} (weight {weight:.3g}, {'no gaps' if share > 1 - 1e-9 else f'{share:.0%} full'})"
+        for name, weight, share in zip(
+            setup.detectors, setup.data_weights(band), filled, strict=True
+        )
+    ]
     return [
         f"segments        {setup.n_segments} of {lengths} days, over {setup.span / DAY:.4g} days",
-        f"detectors       {', '.join(f'{name} (weight {weight:.3g})' for name, weight in pairs)}",
+        f"detectors       {', '.join(each)}",
         f"reference time  GPS {setup.ref_time:.15g} ({utc_text(setup.ref_time)} UTC)",
     ]

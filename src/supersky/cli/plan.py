@@ -17,6 +17,7 @@ from supersky.cli.options import (
     setup_lines,
     setup_options,
 )
+from supersky.cli.search_options import input_files, search_options, take_space, with_data
 from supersky.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,21 +29,22 @@ _DPI = 200
 
 @click.command()
 @setup_options
-@click.option("--freq", required=True, metavar="LOW:HIGH", help="The band, in Hz.")
-@click.option("--f1dot", metavar="LOW:HIGH", help="In Hz/s. [default: 0]")
-@click.option("--f2dot", metavar="LOW:HIGH", help="In Hz/s^2. [default: no second spindown]")
+@search_options
 @click.option(
-    "--spindowns", type=int, help="0 to 3. [default: as the ranges or a Weave setup have]"
-)
-@click.option(
+    "-s",
     "--semi-mismatch",
+    "--semi-max-mismatch",
+    "semi_mismatch",
     type=float,
     default=0.3,
     show_default=True,
     help="Maximum of the semicoherent bank.",
 )
 @click.option(
+    "-c",
     "--coh-mismatch",
+    "--coh-max-mismatch",
+    "coh_mismatch",
     type=float,
     default=0.3,
     show_default=True,
@@ -56,77 +58,89 @@ _DPI = 200
     show_default=True,
     help="Signals to simulate.",
 )
-@click.option("--seed", type=int, default=0, show_default=True, help="Fixes the signals.")
-@click.option("--histogram", type=FILE, help="Draw the mismatch distribution (PNG, PDF or SVG).")
 @click.option(
-    "--sweep", type=FILE, help="Draw templates against true mismatch, over a grid of maxima."
+    "--interpolation",
+    type=bool,
+    default=True,
+    is_flag=False,
+    flag_value=True,
+    metavar="yes|no",
+    help="As in Weave.",
 )
+@click.option("--histogram", type=FILE, help="Draw the distribution of the loss (PNG, PDF or SVG).")
+@click.option("--sweep", type=FILE, help="Draw templates against the loss, over a grid of maxima.")
 def plan(histogram: Path | None, sweep: Path | None, as_json: bool, **options: Any) -> None:
-    """Count the templates of an all-sky Weave search, and simulate its true mismatch.
+    """Count the templates of a Weave search, and simulate how much signal it loses.
 
     SEGMENTS is text, CSV, JSON, XML, HDF5 or a Weave setup, or - for standard input.
+    The search options of a Weave command line may be pasted in.
     """
-    from supersky.observing.quantities import parse_range
-
     for path in filter(None, (histogram, sweep)):
         if path.suffix.lower() not in _PICTURE_SUFFIXES:
             raise InputError(f"{path}: a picture's name must end in {', '.join(_PICTURE_SUFFIXES)}")
-    check_outputs([histogram, sweep], options)
-    search = {
-        name: options.pop(name)
-        for name in ("spindowns", "semi_mismatch", "coh_mismatch", "trials", "seed")
-    }
-    for name in ("freq", "f1dot", "f2dot"):
-        if (text := options.pop(name)) is not None:
-            search[name] = parse_range(f"--{name}", text)
+    search = take_space(options)
+    for name in ("semi_mismatch", "coh_mismatch", "interpolation", "trials"):
+        search[name] = options.pop(name)
+    options = with_data(options)
+    check_outputs([histogram, sweep], options, *input_files(options))
     setup = setup_from(**options)
     result = supersky.plan(setup, **search, sweep=sweep is not None, progress=True)
 
     if histogram or sweep:
         from supersky.formats.picture_style import save_figure
-        from supersky.search.pictures import mismatch_distribution, trade_off
+        from supersky.search.pictures import loss_distribution, trade_off
 
-        maxima = search["coh_mismatch"], search["semi_mismatch"]
+        maxima = search["coh_mismatch"] * search["interpolation"], search["semi_mismatch"]
         if histogram:
-            save_figure(lambda: mismatch_distribution(result.trials), [histogram], _DPI)
+            save_figure(lambda: loss_distribution(result.losses, result.trials), [histogram], _DPI)
         if sweep:
             save_figure(lambda: trade_off(result.sweep, *maxima), [sweep], _DPI)
     if as_json:
-        click.echo(json.dumps(setup_fields(setup) | _fields(result)))
+        click.echo(json.dumps(setup_fields(setup, search["freq"]) | _fields(result)))
     else:
-        click.echo("\n".join([*setup_lines(setup), *_lines(result, search["freq"][1])]))
+        click.echo("\n".join([*setup_lines(setup, search["freq"]), *_lines(result)]))
 
 
 def _fields(result: "Plan") -> dict[str, Any]:
     fields = {**asdict(result), "mean_fstat_mismatch": result.mean_fstat_mismatch}
     fields["trials"] = len(result.trials)
     fields["sweep"] = None if result.sweep is None else result.sweep.to_dict("records")
+    del fields["losses"]
     return fields
 
 
-def _lines(result: "Plan", top: float) -> Iterator[str]:
-    def row(label: str, *cells: str) -> str:
-        return f"{label:38}" + "".join(f"{cell:>18}" for cell in cells)
+def _row(label: str, *cells: str) -> str:
+    return f"{label:38}" + "".join(f"{cell:>18}" for cell in cells)
 
-    yield "\n" + row("templates", "with boundaries", "by volume")
+
+def _lines(result: "Plan") -> Iterator[str]:
+    yield f"sky             {result.sky}"
+    for name, (low, high) in result.ranges.items():
+        yield f"{name:16}{low:.8g} to {high:.8g}"
+
+    loudest = result.loudest, result.loudest_no_interpolation
+    yield "\n" + _row("loss at the loudest template", "as searched", "no interpolation")
+    yield _row("  mean", *(f"{m.mean:.3f} +- {m.standard_error:.3f}" for m in loudest))
+    for percent in loudest[0].percentiles:
+        yield _row(f"  {percent}th percentile", *(f"{m.percentiles[percent]:.3f}" for m in loudest))
+
+    nearest = result.interpolation, result.no_interpolation
+    yield f"\nat the nearest template, at {result.ranges['freq'][1]:g} Hz"
+    yield _row("  mean", *(f"{m.mean:.3f} +- {m.standard_error:.3f}" for m in nearest))
+    yield _row("  median", *(f"{m.percentiles[50]:.3f}" for m in nearest))
+    yield _row("  median by the metric", *(f"{m.metric_median:.3f}" for m in nearest))
+    yield _row("  chance of under-estimation", *(f"{m.underestimated:.2%}" for m in nearest))
+    across = result.mean_fstat_mismatch_across_band
+    yield _row("  mean over the band, as one run", f"{across:.3f}")
+
+    yield "\n" + _row("templates", "with boundaries", "by volume")
     counts = {
         "semicoherent": [result.semicoherent_templates, result.semicoherent_volume_count],
         "coherent, all segments": [result.coherent_templates, result.coherent_volume_count],
         "semicoherent, without interpolation": [result.no_interpolation_templates],
     }
     for label, values in counts.items():
-        yield row(f"  {label}", *(f"{count:.3e}" for count in values))
-
-    both = result.interpolation, result.no_interpolation
-    title = f"true mismatch at {top:g} Hz, {len(result.trials)} trials"
-    yield "\n" + row(title, "interpolation", "no interpolation")
-    yield row("  mean", *(f"{m.mean:.3f} +- {m.standard_error:.3f}" for m in both))
-    for percent in both[0].percentiles:
-        yield row(f"  {percent}th percentile", *(f"{m.percentiles[percent]:.3f}" for m in both))
-    yield row("  median by the metric", *(f"{m.metric_median:.3f}" for m in both))
-    yield row("  chance of under-estimation", *(f"{m.underestimated:.2%}" for m in both))
-    across = result.mean_fstat_mismatch_across_band
-    yield row("  mean over the band, as one run", f"{across:.3f}")
+        yield _row(f"  {label}", *(f"{count:.3e}" for count in values))
     if across > result.mean_fstat_mismatch + 0.02:
         yield "\nWeave takes its metric from the top of the band, so lower down its nearest"
         yield "templates are further from the signal. Runs on narrower bands avoid that."
