@@ -9,11 +9,11 @@ import sys
 import numpy as np
 import pytest
 from helpers.project import TOP
-from helpers.samples import T0, regular_setup
+from helpers.samples import T0, regular_setup, with_sfts
 from matplotlib.image import imread
 from references import weave
 
-from supersky import Setup, compute_metrics, simulate
+from supersky import Setup, compute_metrics, plan, simulate, write_weave_setup
 from supersky.cli.main import main
 from supersky.constants import DAY
 
@@ -55,11 +55,11 @@ def test_warnings_go_to_standard_error(supersky):
 def test_plan_at_equal_maxima_is_the_papers_simulation(supersky):
     result = json.loads(supersky(f"{PLAN} --json --trials 2e3")[1])
     assert result == json.loads(supersky(f"{PLAN.replace('dot ', 'dot=')} --json --trials 2000")[1])
+    # The same signals, but Weave's lattices have another origin.
     trials = simulate(SETUP, 100, 0.3, 0.3, 2000)
-    assert result["mean_fstat_mismatch"] == pytest.approx(trials.mu_fstat.mean(), abs=1e-3)
-    assert result["no_interpolation"]["percentiles"]["95"] == pytest.approx(
-        trials.mu_fstat_ni.quantile(0.95), abs=1e-3
-    )
+    for key, column in [("interpolation", "mu_fstat"), ("no_interpolation", "mu_fstat_ni")]:
+        error = np.hypot(result[key]["standard_error"], trials[column].sem())
+        assert result[key]["mean"] == pytest.approx(trials[column].mean(), abs=4 * error)
     assert result["semicoherent_templates"] > result["semicoherent_volume_count"]
     assert "narrower" not in supersky(PLAN.replace("99.9", "99.99"))[1]
     assert "narrower" in supersky(PLAN.replace("99.9", "50"))[1]
@@ -79,7 +79,32 @@ def test_plan_with_pictures_and_a_second_spindown(supersky):
     curve = [point for point in result["sweep"] if point["coh_mismatch"] == 0.3]
     assert np.all(np.diff([point["semicoherent_templates"] for point in curve]) < 0)
     assert np.all(np.diff([point["mean_fstat_mismatch"] for point in curve]) > 0)
+    assert all(point["loudest"] < point["mean_fstat_mismatch"] for point in curve)
     assert curve[-1]["mean_fstat_mismatch"] == result["mean_fstat_mismatch"] < 1
+
+
+def test_a_weave_command_line_can_be_pasted(supersky):
+    setup = with_sfts(regular_setup(4, 2, 20, detectors=["L1", "H1"]), noise=[2, 1])
+    write_weave_setup("setup.fits", setup)
+    for name, data in zip(setup.detectors, setup.data, strict=True):
+        np.savetxt(f"{name}.txt", np.concatenate([np.arange(*row, 1800) for row in data]), "%d 0")
+    line = """--setup-file=setup.fits --output-file=o --toplist-limit=10 --lattice-rand-offset
+        --sft-timestamps-files=H1.txt,L1.txt --sft-timebase=1800 --Fstat-assume-sqrtSX=1,2
+        --alpha=23:23:26/0 --delta=-8:48:00 --freq=55.5~0.005 --f1dot=0,-1e-9
+        --semi-max-mismatch=2 --interpolation=no"""
+    code, out, err = supersky(f"plan {line} --json --trials 200")
+    sky = {"alpha": np.radians(15 * (23 + 23 / 60 + 26 / 3600)), "delta": np.radians(-8.8)}
+    expected = plan(setup, (55.495, 55.505), (-1e-9, 0), 2, **sky, interpolation=False, trials=200)
+    assert (code, json.loads(out)["weights"]) == (0, [0.8, 0.2])
+    assert json.loads(out)["loudest"]["mean"] == pytest.approx(expected.loudest.mean, abs=1e-4)
+    assert json.loads(out)["coherent_templates"] == 4 * expected.semicoherent_templates
+    assert "--output-file, --toplist-limit, --lattice-rand-offset" in err
+
+
+def test_a_segment_without_data_is_refused(supersky):
+    np.savetxt("first.txt", SETUP.segments[:1])
+    code, _, err = supersky(f"{PLAN} --data L1=first.txt")
+    assert (code, err.count("\n"), "segment 2," in err) == (2, 1, True)
 
 
 @pytest.mark.parametrize(
@@ -104,6 +129,19 @@ def test_plan_with_pictures_and_a_second_spindown(supersky):
         ("plan list.txt --freq 50:51 --f1dot -1e9:0", "limit"),
         (f"{PLAN} --trials 1e12 --histogram h.png", "limit"),
         (f"{PLAN} --semi-mismatch nan", "positive"),
+        (f"{PLAN} --alpha 1 --delta 1.6", "beyond the pole"),
+        (f"{PLAN} --alpha 350.8 --delta 1", "it is in radians"),
+        (f"{PLAN} --alpha 1", "both alpha and delta"),
+        (f"{PLAN} -K 3 -k 0", "1 or even"),
+        (f"{PLAN} -K 4 -k 4", "index"),
+        (f"{PLAN} --noise list.txt", "but the band is 99.9 to 100 Hz"),
+        (f"{PLAN} --noise 1,2", "needs its noise"),
+        (f"{PLAN} --noise 1 --weights 1", "not both"),
+        (f"{PLAN} --data list.txt", "H1=FILE"),
+        (f"{PLAN} --detectors L1 --data H1=list.txt", "not among the detectors"),
+        (f"{PLAN} --data L1=h.png --histogram h.png", "already an input"),
+        (f"{PLAN} --lattice Zn", "'Zn'"),
+        ("plan list.txt --freq 50:51 --min-age 300", "lack its unit"),
         (f"{PLAN} --spindowns 0", "f1dot has a range"),
         (f"{PLAN} --histogram h.png --sweep s.doc", "must end in"),
     ],

@@ -55,3 +55,14 @@ def random_data(rng, setup, hours=6, gap_hours=2.5):
 def with_gaps(setup, seed=0, noise=None, **lengths):
     data = random_data(np.random.default_rng(seed), setup, **lengths)
     return Setup(setup.segments, setup.detectors, setup.ref_time, data=data, noise=noise)
+
+
+def with_sfts(setup, seed=0, noise=None, **lengths):
+    """The same with gaps between whole SFTs, and never a single SFT, which Weave refuses."""
+    data = {}
+    for name, science in random_data(np.random.default_rng(seed), setup, **lengths).items():
+        grids = [np.arange(start, end - 1799, 1800) for start, end in setup.segments]
+        kept = [grid[np.searchsorted(science.ravel(), grid, "right") % 2 == 1] for grid in grids]
+        starts = np.concatenate([times for times in kept if len(times) > 1])
+        data[name] = np.column_stack([starts, starts + 1800])
+    return Setup(setup.segments, setup.detectors, setup.ref_time, data=data, noise=noise)

@@ -1,6 +1,7 @@
 """Speed beside LALSuite, in one run. Nothing else should be running.
 
 ./run benchmark               the library: about four minutes
+./run benchmark --search-only only the loudest template and `plan`: about two minutes
 ./run benchmark --campaign    also the whole workflow, in a temporary directory: twelve more
 """
 
@@ -20,14 +21,25 @@ import llvmlite.binding
 import numba
 import numpy as np
 from helpers.project import TOP, Run
-from helpers.samples import T0, offset_templates, random_signals, regular_setup
-from references import oracle
+from helpers.samples import (
+    T0,
+    offset_templates,
+    random_signals,
+    regular_setup,
+    with_gaps,
+    with_sfts,
+)
+from helpers.searches import H1_L1, injections, search, weave_run
+from references import oracle, weave
 
-from supersky import compute_metrics, simulate
+from supersky import compute_metrics, plan, simulate
 from supersky.constants import DAY
 from supersky.kernels import simd
 from supersky.kernels.fstat import integrate_panel
 from supersky.kernels.quadrature import PANEL, PHASE_TERMS
+from supersky.mismatch.segments import Segments
+from supersky.observing.coverage import clipped
+from supersky.search.loudest import loudest_trials
 from supersky.workflow.campaign import Campaign
 from supersky.workflow.config import load_config
 
@@ -128,6 +140,36 @@ def report_kernel():
     print("  their multiplications, packed (ps) or scalar (ss):", dict(products), flush=True)
 
 
+def report_loudest():
+    """Beside Weave's run on a small box around one injection: 40 x 2 days with gaps, H1+L1."""
+    setup = with_sfts(regular_setup(40, 2, 88, **H1_L1))
+    around = {"alpha": (1, 1.12), "delta": (0.5, 0.62)}
+    options = search((100, 100.0012), (-2.4e-10, 0), 10, 0.3, **around)
+    with tempfile.TemporaryDirectory() as directory:
+        real = weave.Search(directory, setup, **options)
+        theirs = np.mean([seconds(real.toplist, *row) for row in injections(setup, options, 0, 3)])
+
+    def each(setup, options):
+        """From the setup to the losses, with the search for the width."""
+        start = time.perf_counter()
+        run, segments = weave_run(setup, options), Segments(setup, options["freq"])
+        signals = len(loudest_trials(run, segments, 0, 10**4).losses)
+        return (time.perf_counter() - start) / signals
+
+    numba.set_num_threads(1)
+    whole_sky = search((99.9, 100), (-1e-9, 0), 10, 0.3)
+    for name, space in [("in that box", options), ("over the whole sky", whole_sky)]:
+        ours = min(each(setup, space) for _ in range(2))
+        print(f"a signal's loudest template {name}: {ours * 1e3:.2f} ms on one core,", end=" ")
+        print(f"Weave {theirs:.1f} s, {theirs / ours:,.0f}x", flush=True)
+    numba.set_num_threads(2)
+    for n_segments, hours in [(36, 6), (360, 6), (36, 0.6)]:
+        gapped = with_gaps(regular_setup(n_segments, 5, **H1_L1), hours=hours, gap_hours=hours / 3)
+        elapsed = seconds(plan, gapped, **whole_sky)
+        gaps = sum(len(clipped(data, *gapped.segments.flat[[0, -1]])) for data in gapped.data)
+        print(f"plan of {n_segments} x 5 days with {gaps} gaps: {elapsed:.1f} s", flush=True)
+
+
 def report_library():
     print("all instructions:", flush=True)
     report_kernel()
@@ -175,6 +217,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--campaign", action="store_true")
+    parser.add_argument("--search-only", action="store_true")
     parser.add_argument("--kernel-only", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.kernel_only:
@@ -186,4 +229,6 @@ if __name__ == "__main__":
         report_campaign("with 1000 trials", trials=1000)
         largest = [{"n_segments": 360, "segment_days": 1}]
         report_campaign("its largest setup, ten times the trials", trials=10**6, setups=largest)
-    report_library()
+    report_loudest()
+    if not options.search_only:
+        report_library()

@@ -1,30 +1,23 @@
-"""The measurements behind docs/results.md and docs/own-search.md that need LALSuite.
+"""The measurements behind docs/results.md and docs/against-weave.md that need LALSuite.
 
-./run study [NAME ...]    all of them take about half an hour on two cores
+./run study [NAME ...]    all of them take about an hour on two cores
 """
 
 import sys
-import tempfile
-from multiprocessing import get_context
-from pathlib import Path
 
 import lalpulsar
 import numpy as np
-from helpers.samples import irregular_setup, metric_difference, random_signals, regular_setup
-from references import oracle, weave
+from helpers.samples import metric_difference, random_signals, regular_setup
+from references import oracle
 
-from supersky import compute_metrics, fstat_mismatch, plan, simulate, write_weave_setup
+from measurements import weave_studies
+from measurements.parallel import in_parallel
+from supersky import compute_metrics, fstat_mismatch, simulate
 from supersky.metrics.metric import sky_vectors
 from supersky.mismatch.banks import nearest_templates
 from supersky.paper.tables.histograms import relative_error
 
 PAIRS = [(0.1, 0.1), (0.3, 0.3), (0.5, 0.5), (0.1, 0.5), (0.5, 0.1)]
-H1_L1 = {"detectors": ["H1", "L1"]}
-
-
-def in_parallel(function, rows):
-    with get_context("spawn").Pool() as pool:
-        return np.array(pool.starmap(function, rows, chunksize=1))
 
 
 def _injected_mean(setup, signal, template, cosi, psi, method):
@@ -102,112 +95,11 @@ def coherent_anomaly():
     print(f"largest difference of the metrics {max(differences):.1e}")
 
 
-SEARCHES = [
-    (regular_setup(3, 1, **H1_L1), [(100, 100.1), (-1e-9, 0)], 0.5, 0.3),
-    (regular_setup(10, 1, 15), [(80, 80.5), (-2e-11, 0)], 0.3, 0.3),
-    (regular_setup(3, 3, **H1_L1), [(40, 40.1), (-1e-10, 1e-11)], 0.3, 1),
-    (regular_setup(12, 2, 90, **H1_L1), [(30, 30.1), (-3e-11, 0)], 20, 0.3),
-    (regular_setup(6, 1, 300, **H1_L1), [(20, 20.1), (-1e-12, 0)], 20, 1),
-    (irregular_setup(detectors=["H1", "L1", "V1"]), [(30, 30.1), (-5e-11, 0)], 8, 0.5),
-    (regular_setup(4, 3, **H1_L1), [(30, 30.1), (-1e-10, 0), (0, 1e-18)], 1, 0.5),
-    (regular_setup(4, 1), [(600, 600.1), (-1e-10, 0)], 2, 2),
-    (regular_setup(3, 1, **H1_L1), [(200, 200.002), (-1e-9, 0)], 0.5, 0.3),
-    (regular_setup(4, 1), [(50, 50.1), (-1e-9, 0)], 20, 20),
-]
-
-
-def _weave_counts(setup, ranges, semi, coh):
-    with tempfile.TemporaryDirectory() as directory:
-        path = weave.own_setup_file(Path(directory, "setup.fits"), setup, len(ranges) - 1)
-        return weave.counts(path, ranges, semi, coh)
-
-
-def weave_counts():
-    """`plan` over Weave's own counts, from the setup file of lalpulsar_WeaveSetup."""
-    for (setup, ranges, semi, coh), real in zip(
-        SEARCHES, in_parallel(_weave_counts, SEARCHES), strict=True
-    ):
-        f2dot = ranges[2] if len(ranges) > 2 else None
-        ours = plan(setup, *ranges[:2], semi, coh, f2dot=f2dot, trials=1)
-        print(
-            f"{setup} {ranges} {semi}, {coh}: Weave {real[0]:.2e}, {real[1]:.2e}; ours over those "
-            f"{ours.semicoherent_templates / real[0]:.3f}, "
-            f"{ours.coherent_templates / real[1]:.3f}; "
-            f"volume {ours.semicoherent_volume_count / real[0]:.3f}"
-        )
-
-
-def _weave_mismatch(setup, *arguments):
-    with tempfile.TemporaryDirectory() as directory:
-        write_weave_setup(path := Path(directory, "setup.fits"), setup)
-        return weave.injection_mismatch(path, setup, *arguments)
-
-
-def weave_injections():
-    """The mean mismatch of real all-sky Weave runs on signals without noise."""
-    three, gaps, twelve = (
-        regular_setup(n, 1, span, **H1_L1) for n, span in [(3, 3), (3, 8), (12, 12)]
-    )
-    f1dot, rng = (-1e-11, 0), np.random.default_rng(2)
-    for setup, band, semi, coh, count in [
-        (three, (50, 50.0002), 0.5, 0.3, 100),
-        (three, (50, 50.0002), 0.5, None, 100),
-        (twelve, (30, 30.0002), 1, 0.3, 40),
-        (gaps, (30, 30.0002), 0.1, 0.5, 40),
-        (three, (20, 20.5), 0.5, 0.3, 20),
-    ]:
-        signals, cosi, psi = random_signals(rng, count, band[0])
-        signals[:, 2:] = rng.uniform(*np.transpose([band, f1dot]), (count, 2))
-        rows = [
-            (setup, *row, [band, f1dot], semi, coh) for row in zip(signals, cosi, psi, strict=True)
-        ]
-        nearest, loudest = (
-            f"{real.mean():.3f} +- {real.std() / np.sqrt(count):.3f}"
-            for real in in_parallel(_weave_mismatch, rows).T
-        )
-        planned = plan(setup, band, f1dot, semi, coh or semi)
-        ours = (planned.interpolation if coh else planned.no_interpolation).mean
-        print(
-            f"{setup} {band} {semi}, {coh}: Weave's nearest {nearest}, loudest {loudest}; "
-            f"plan {ours:.3f}, across the band {planned.mean_fstat_mismatch_across_band:.3f}",
-            flush=True,
-        )
-
-
-def weave_refused_setups():
-    """What Weave does with our files for setups that lalpulsar_WeaveSetup refuses."""
-    signal = [2.1, 0.6, 40.0002, -5e-11, 5e-19]
-    ranges = [(40, 40.0004), (-1e-10, 0), (0, 1e-18)]
-    for setup, spindowns in [
-        (regular_setup(3, 0.5, 3, **H1_L1), 1),
-        (regular_setup(5, 1, 10, **H1_L1), 2),
-    ]:
-        with tempfile.TemporaryDirectory() as directory:
-            path, search = Path(directory, "setup.fits"), (ranges[: spindowns + 1], 0.5, 0.5)
-            try:
-                weave.own_setup_file(path, setup, spindowns)
-                print(f"{setup}, {spindowns} spindowns: WeaveSetup accepts it")
-            except RuntimeError:
-                print(f"{setup}, {spindowns} spindowns: WeaveSetup refuses it")
-            write_weave_setup(path, setup, spindowns)
-            try:
-                print("  Weave counts", weave.counts(path, *search), flush=True)
-                injected = signal[: spindowns + 3], 0.3, 0.2
-                print(
-                    "  mismatch, nearest and loudest",
-                    weave.injection_mismatch(path, setup, *injected, *search),
-                )
-            except RuntimeError as error:
-                print(" ", *[line for line in str(error).splitlines() if "XLAL" in line][:1])
-
-
 STUDIES = [
     lalsuite_error,
     lower_tail,
     coherent_anomaly,
-    weave_counts,
-    weave_injections,
-    weave_refused_setups,
+    *weave_studies.STUDIES,
 ]
 
 if __name__ == "__main__":

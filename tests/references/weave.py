@@ -1,5 +1,6 @@
 """Running the real lalpulsar_Weave and lalpulsar_WeaveSetup."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,8 +9,9 @@ import numpy as np
 from astropy.io import fits
 
 from references import oracle
-from supersky import compute_metrics
-from supersky.search.tiling import with_common_spacing
+from supersky import write_weave_setup
+
+SPINDOWNS = ["f1dot", "f2dot", "f3dot"]
 
 
 def launcher(program):
@@ -19,7 +21,9 @@ def launcher(program):
 
 def run(program, *arguments):
     command = [*launcher(program), *arguments]
-    done = subprocess.run(command, capture_output=True, text=True)
+    # Measuring FFT plans would take longer than these small searches.
+    environment = {"LAL_FSTAT_FFT_PLAN_MODE": "ESTIMATE", **os.environ}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
         raise RuntimeError(f"{program} failed:\n{done.stdout[-1000:]}{done.stderr[-2000:]}")
 
@@ -42,68 +46,77 @@ def own_setup_file(path, setup, spindowns=1, metric_type="all-sky", sft_counts=N
     return path
 
 
-def _search(setup_file, ranges, semi, coh, *arguments):
-    output = setup_file.with_suffix(".out.fits")
-    bounds = zip(["freq", "f1dot", "f2dot"], ranges, strict=False)
-    run(
-        "Weave",
-        f"--setup-file={setup_file}",
-        f"--output-file={output}",
-        *(f"--{name}={low:.17g},{high:.17g}" for name, (low, high) in bounds),
-        f"--semi-max-mismatch={semi}",
-        "--interpolation=no" if coh is None else f"--coh-max-mismatch={coh}",
-        *arguments,
-    )
-    return output
+class Search:
+    """Runs of Weave with the arguments of `supersky.plan`, on a setup's data and noise."""
+
+    def __init__(self, directory, setup, setup_file=None, **options):
+        self.directory, self.setup, self.options = Path(directory), setup, options
+        self.spindowns = sum(name in options for name in SPINDOWNS)
+        self.setup_file = setup_file or self.directory / "setup.fits"
+        if setup_file is None:
+            write_weave_setup(self.setup_file, setup, self.spindowns)
+
+    def run(self, *arguments, **changes):
+        """The output file. A change to None drops an option."""
+        options = {k: v for k, v in (self.options | changes).items() if v is not None}
+        if not options.get("interpolation", True) or self.setup.n_segments == 1:
+            options.pop("coh_mismatch", None)
+        output = self.directory / f"output-{os.getpid()}.fits"
+        words = [f"--{_option(name)}={_value(value)}" for name, value in options.items()]
+        run(
+            "Weave",
+            f"--setup-file={self.setup_file}",
+            f"--output-file={output}",
+            *words,
+            *arguments,
+        )
+        return output
+
+    def counts(self):
+        """(semicoherent, coherent) templates."""
+        header = fits.getheader(self.run("--simulate-search"))
+        return header["NSEMITPL"], header["NCOHTPL"]
+
+    def data_options(self, noisy=False):
+        """The SFTs' times and noise level, with or without the noise itself."""
+        setup, names = self.setup, sorted(self.setup.detectors)
+        band = np.mean(self.options["freq"], keepdims=True)
+        levels = [noise.at(band)[0] for noise in setup.noise or ()] or [1] * len(names)
+        levels = ",".join(f"{levels[setup.detectors.index(name)]:.9g}" for name in names)
+        options = ["--sft-timebase=1800", f"--Fstat-assume-sqrtSX={levels}"]
+        options += [f"--sft-noise-sqrtSX={levels}"] * noisy
+        if setup.data is not None:
+            paths = [self.directory / f"{name}-{os.getpid()}.txt" for name in names]
+            for name, path in zip(names, paths, strict=True):
+                data = setup.data[setup.detectors.index(name)]
+                np.savetxt(path, np.concatenate([np.arange(*row, 1800) for row in data]), "%d")
+            options.append(f"--sft-timestamps-files={','.join(map(str, paths))}")
+        return options
+
+    def toplist(self, signal, cosi, psi, *arguments, h0=1, noisy=False, limit=1, **changes):
+        """The loudest templates for a signal (alpha, delta, f, ...), in order."""
+        source = dict(zip(["Alpha", "Delta", "Freq", *SPINDOWNS], signal, strict=False))
+        source |= {"refTime": self.setup.ref_time, "h0": h0, "cosi": cosi, "psi": psi, "phi0": 0}
+        injection = ";".join(f"{key}={value:.17g}" for key, value in source.items())
+        options = f"--injections={{{injection}}}", f"--toplist-limit={limit}"
+        output = self.run(*options, *self.data_options(noisy), *arguments, **changes)
+        return np.sort(fits.getdata(output, "mean2F_toplist"), order="mean2F")[::-1]
+
+    def on_signal(self, signal, cosi, psi, *arguments):
+        """The mean 2F of the one template that is the signal."""
+        point = dict(zip(["alpha", "delta", "freq", *SPINDOWNS], signal, strict=False))
+        point |= {"sky_patch_count": None, "sky_patch_index": None}
+        alone = {"interpolation": False} if self.setup.n_segments > 1 else {}
+        return self.toplist(signal, cosi, psi, *arguments, **point, **alone)[0]["mean2F"]
+
+    def loss(self, signal, cosi, psi):
+        """At the loudest template, without noise."""
+        return 1 - self.toplist(signal, cosi, psi)[0]["mean2F"] / self.on_signal(signal, cosi, psi)
 
 
-def counts(setup_file, ranges, semi, coh):
-    """(semicoherent, coherent) templates of an all-sky search."""
-    header = fits.getheader(_search(setup_file, ranges, semi, coh, "--simulate-search"))
-    return header["NSEMITPL"], header["NCOHTPL"]
+def _option(name):
+    return name.replace("_mismatch", "_max_mismatch").replace("_", "-")
 
 
-def toplist(setup_file, setup, signal, cosi, psi, ranges, semi, coh, *arguments):
-    """The loudest templates for a signal without noise, in order."""
-    alpha, delta, *spin = signal
-    names = ["Freq", "f1dot", "f2dot"]
-    source = {"Alpha": alpha, "Delta": delta, **dict(zip(names, spin, strict=False))}
-    source |= {"refTime": setup.ref_time, "h0": 1, "cosi": cosi, "psi": psi, "phi0": 0}
-    output = _search(
-        setup_file,
-        ranges,
-        semi,
-        coh,
-        "--injections={" + ";".join(f"{key}={value:.17g}" for key, value in source.items()) + "}",
-        "--sft-timebase=1800",
-        f"--Fstat-assume-sqrtSX={','.join('1' * len(setup.detectors))}",
-        "--Fstat-method=DemodBest",
-        "--toplist-limit=20000",
-        *arguments,
-    )
-    return np.sort(fits.getdata(output, "mean2F_toplist"), order="mean2F")[::-1]
-
-
-def on_signal(setup_file, setup, signal, cosi, psi):
-    """The mean 2F of the one template that is the signal."""
-    point = [(value, value) for value in signal[2:]]
-    sky = f"--alpha={signal[0]:.17g}/0", f"--delta={signal[1]:.17g}/0"
-    return toplist(setup_file, setup, signal, cosi, psi, point, 1, None, *sky)[0]["mean2F"]
-
-
-def injection_mismatch(setup_file, setup, signal, cosi, psi, ranges, semi, coh):
-    """The mismatch of an all-sky search at the nearest template, and at the loudest."""
-    found = toplist(setup_file, setup, signal, cosi, psi, ranges, semi, coh)
-    perfect = on_signal(setup_file, setup, signal, cosi, psi)
-
-    metrics = compute_metrics(setup, ranges[0][1], len(ranges) - 1)
-    metric = with_common_spacing(metrics, coh or semi, semi).semicoherent
-    names = ["alpha", "delta", "freq", "f1dot", "f2dot"][: len(signal)]
-    templates, at = (
-        metric.to_reduced(np.column_stack([found[n] for n in names])),
-        metric.to_reduced(signal),
-    )
-    on_rim = np.hypot(np.abs(templates[:, 0]) - 1, templates[:, 1]) > 1 - 1e-4
-    templates[on_rim, 0] = np.copysign(templates[on_rim, 0], at[0])
-    nearest = metric.mismatch(templates - at).argmin()
-    return 1 - found["mean2F"][[nearest, 0]] / perfect
+def _value(value):
+    return ",".join(f"{number:.17g}" for number in np.atleast_1d(value))

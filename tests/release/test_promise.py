@@ -29,6 +29,15 @@ RECORDED = leaves(json.loads((HERE / "recorded.json").read_text()))
 def expected(path, value):
     if not isinstance(value, float):
         return value
+    if re.match("/plans/|/commands/plan/", path) and "volume" not in path:
+        # Since the release, `plan` weights segments as Weave does and takes its lattices' origins.
+        # The same signals so meet other templates, which moves each figure by its sampling error.
+        if "templates" in path:
+            return pytest.approx(value, rel=0.05)
+        if re.search("mean|median|percentiles|underestimated|mu_", path):
+            return pytest.approx(value, abs=0.01 if "mean" in path else 0.03)
+        if "standard_error" in path:
+            return pytest.approx(value, rel=0.1)
     # The kernels' float32 rounds differently on another processor, which can also tip a trial.
     if any(word in path for word in ("fstat", "interpolation/", "mismatches/")):
         return pytest.approx(value, rel=1e-3, abs=1e-5)

@@ -1,45 +1,42 @@
 """Against the real lalpulsar_Weave."""
 
+import re
+
 import lalpulsar
 import numpy as np
 import pytest
-from helpers.samples import irregular_setup, metric_difference, random_signals, regular_setup
+from helpers.samples import irregular_setup, metric_difference, regular_setup, with_sfts
+from helpers.searches import CAS_A, H1_L1, injections, search
 from references import oracle, weave
 
-from supersky import compute_metrics, plan, read_setup, write_weave_setup
-from supersky.search.tiling import with_common_spacing
+from supersky import Setup, SetupWarning, compute_metrics, plan, read_setup
+from supersky.search.lattices import with_common_spacing
 
 pytestmark = pytest.mark.slow
 
-H1_L1 = {"detectors": ["H1", "L1"]}
+SHORT, LONG = regular_setup(5, 2, 20, **H1_L1), regular_setup(8, 3, 150, **H1_L1)
+BAND, SLOW = (100, 100.002), (-1e-10, 0)
 
 
-@pytest.mark.parametrize("spindowns", [1, 2])
-def test_our_setup_file_searches_like_weaves_own(tmp_path, spindowns):
-    setup = regular_setup(3, 2, 10, **H1_L1)
-    write_weave_setup(ours := tmp_path / "ours.fits", setup, spindowns)
-    theirs = weave.own_setup_file(tmp_path / "theirs.fits", setup, spindowns)
-    ranges = [(40, 40.01), (-1e-10, 0), (0, 1e-18)][: spindowns + 1]
-    counts = [weave.counts(path, ranges, 1, 0.5)[0] for path in (ours, theirs)]
-    assert counts[0] == pytest.approx(counts[1], rel=0.01)
-
-    signal = [2.1, 0.6, 40.0002, -5e-11, 5e-19][: spindowns + 3]
+@pytest.mark.parametrize("more", [{}, {"f2dot": (0, 1e-18)}], ids=["one", "two spindowns"])
+def test_our_setup_file_searches_like_weaves_own(tmp_path, more):
+    setup, options = regular_setup(3, 2, 10, **H1_L1), search((40, 40.0004), SLOW, 1, 0.5, **more)
+    ours = weave.Search(tmp_path, setup, **options)
+    path = weave.own_setup_file(tmp_path / "theirs.fits", setup, 1 + len(more))
+    theirs = weave.Search(tmp_path, setup, path, **options)
+    assert ours.counts()[0] == pytest.approx(theirs.counts()[0], rel=0.01)
     # On the signal itself. The loudest templates differ by chance: our sky axes have precession.
-    found = [weave.on_signal(path, setup, signal, 0.3, 0.2) for path in (ours, theirs)]
-    assert found[0] == pytest.approx(found[1], rel=1e-5)
-    ranges[0], box = (40, 40.0004), ("--alpha=1.9,2.3", "--delta=0.4,0.8")
-    loudest = weave.toplist(ours, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3, *box)[0]
-    assert 0.4 * found[1] < loudest["mean2F"] < 1.01 * found[1]  # within the two maxima
-    assert read_setup(ours).segments.tolist() == setup.segments.tolist()
+    signal = [2.1, 0.6, 40.0002, -5e-11, 5e-19][: 4 + len(more)], 0.3, 0.2
+    assert ours.on_signal(*signal) == pytest.approx(theirs.on_signal(*signal), rel=1e-5)
+    assert read_setup(ours.setup_file).segments.tolist() == setup.segments.tolist()
 
 
 def test_weave_finds_a_signal_with_a_setup_that_its_own_tool_refuses(tmp_path):
     setup = regular_setup(3, 0.5, 3, **H1_L1)
     with pytest.raises(RuntimeError, match="WeaveSetup failed"):
         weave.own_setup_file(tmp_path / "theirs.fits", setup)
-    write_weave_setup(ours := tmp_path / "ours.fits", setup)
-    signal, ranges = [2.1, 0.6, 40.0002, -5e-11], [(40, 40.0004), (-1e-10, 0)]
-    assert 0 < weave.injection_mismatch(ours, setup, signal, 0.3, 0.2, ranges, 0.3, 0.3)[1] < 0.4
+    real = weave.Search(tmp_path, setup, **search((40, 40.0004), SLOW, 0.3, 0.3))
+    assert 0 < real.loss([2.1, 0.6, 40.0002, -5e-11], 0.3, 0.2) < 0.4
 
 
 @pytest.mark.parametrize(("coh", "semi"), [(0.3, 20), (1, 0.3)])
@@ -53,35 +50,72 @@ def test_common_frequency_spacing_is_lalsuites(coh, semi):
 
 
 @pytest.mark.parametrize(
-    ("setup", "ranges", "semi", "coh"),
+    ("setup", "options"),
     [
-        (regular_setup(3, 1, **H1_L1), [(100, 100.1), (-1e-9, 0)], 0.5, 0.3),
-        (regular_setup(5, 2, 20, **H1_L1), [(100, 100.1), (-1e-9, 0)], 20, 0.3),
-        (regular_setup(3, 3, **H1_L1), [(40, 40.1), (-1e-10, 0), (0, 1e-18)], 1, 0.5),
-        (regular_setup(3, 1), [(20, 20.1), (-1e-9, 0)], 20, 1),
-        (regular_setup(1, 2), [(50, 50.1), (-1e-9, 0)], 0.5, None),
+        (regular_setup(3, 1, **H1_L1), search((100, 100.1), (-1e-9, 0), 0.5, 0.3)),
+        (SHORT, search((100, 100.1), (-1e-9, 0), 20, 0.3)),
+        (regular_setup(3, 3, **H1_L1), search((40, 40.02), SLOW, 1, 0.5, f2dot=(0, 1e-18))),
+        (regular_setup(3, 1), search((20, 20.1), (-1e-9, 0), 20, 1)),
+        (regular_setup(1, 2), search((50, 50.1), (-1e-9, 0), 0.5, 9)),
+        (SHORT, search(BAND, (-1e-11, 0), 10, 0.3, **CAS_A)),
+        (LONG, search(BAND, (-1e-9, 0), 1, 0.3, f2dot=(0, 1e-19), **CAS_A)),
+        (LONG, search(BAND, (-1e-9, 0), 1, None, f2dot=(0, 0), **CAS_A)),
+        (SHORT, search(BAND, SLOW, 1, 0.3, alpha=(1, 1.5), delta=(0.2, 0.6))),
+        (LONG, search(BAND, SLOW, 10, 0.3, alpha=(2, 2.2), delta=(0.1, 0.35))),
+        (SHORT, search(BAND, SLOW, 1, 0.3, sky_patch_count=14, sky_patch_index=3)),
+        (SHORT, search(BAND, SLOW, 1, 0.3, sky_patch_count=50, sky_patch_index=37)),
     ],
-    ids=repr,
 )
-def test_planned_counts_are_weaves(tmp_path, setup, ranges, semi, coh):
-    path = weave.own_setup_file(tmp_path / "setup.fits", setup, len(ranges) - 1)
-    f2dot = ranges[2] if len(ranges) > 2 else None
-    ours = plan(setup, *ranges[:2], semi, coh or 9, f2dot=f2dot, trials=1)
-    real = weave.counts(path, ranges, semi, coh)
-    assert (ours.semicoherent_templates, ours.coherent_templates) == pytest.approx(real, rel=0.1)
+def test_planned_counts_are_weaves(tmp_path, setup, options):
+    path = weave.own_setup_file(tmp_path / "setup.fits", setup, 1 + ("f2dot" in options))
+    ours, real = plan(setup, **options, trials=1), weave.Search(tmp_path, setup, path, **options)
+    counts = ours.semicoherent_templates, ours.coherent_templates
+    assert counts == pytest.approx(real.counts(), rel=0.1)
 
 
-def test_the_planned_mean_mismatch_is_that_of_real_injections(tmp_path):
-    setup, ranges = regular_setup(3, 1, **H1_L1), [(30, 30.0002), (-1e-10, 0)]
-    write_weave_setup(path := tmp_path / "setup.fits", setup)
-    rng = np.random.default_rng(0)
-    signals, cosi, psi = random_signals(rng, 20, 30)
-    signals[:, 2:] = rng.uniform(*np.transpose(ranges), (20, 2))
-    real = [
-        weave.injection_mismatch(path, setup, *row, ranges, 0.5, 0.3)
-        for row in zip(signals, cosi, psi, strict=True)
-    ]
-    ours = plan(setup, *ranges, 0.5, 0.3).mean_fstat_mismatch
-    nearest, loudest = np.transpose(real)
-    assert nearest.mean() == pytest.approx(ours, abs=3 * nearest.std() / np.sqrt(len(real)))
-    assert loudest.mean() < ours
+def test_the_planned_loss_is_that_of_real_injections(tmp_path):
+    setup = with_sfts(regular_setup(10, 2, 40, **H1_L1), noise=[1, 2])
+    options = search((100, 100.002), (-2e-9, 0), 40, 0.3, f2dot=(0, 1e-15), **CAS_A)
+    real = weave.Search(tmp_path, setup, **options)
+    losses = [real.loss(*row) for row in injections(setup, options, 0, 24)]
+    ours = plan(setup, **options)
+    error = np.std(ours.losses["loudest"]) / np.sqrt(len(losses))
+    assert np.mean(losses) == pytest.approx(ours.loudest.mean, abs=0.02 + 3 * error)
+    assert ours.mean_fstat_mismatch > ours.loudest.mean + 0.02 + 3 * error  # so it would not do
+
+
+@pytest.mark.parametrize(
+    ("setup", "options", "cause"),
+    [
+        (SHORT, search(BAND, None, 1, 1), "needs a range in f1dot"),
+        (SHORT, search((100, 100), SLOW, 1, 1), "needs a range in freq"),
+        (SHORT, search(BAND, None, 1, 1, f2dot=(0, 1e-18), **CAS_A), "needs f1dot before"),
+        (SHORT, search(BAND, SLOW, 1, 1, alpha=(0, 4), delta=(0, 1)), "at most pi wide"),
+        (SHORT, search(BAND, SLOW, 1, 1, alpha=(0, 1), delta=0.3), "both be ranges"),
+        (
+            Setup(
+                SHORT.segments,
+                data={"H1": SHORT.segments, "L1": [SHORT.segments[0, 0] + np.array([0, 1800])]},
+            ),
+            search(BAND, SLOW, 1, 1, **CAS_A),
+            "L1 has just one SFT",
+        ),
+        (
+            Setup(SHORT.segments, data={"H1": SHORT.segments, "L1": [[1e9, 1e9 + 3600]]}),
+            search(BAND, SLOW, 1, 1, **CAS_A),
+            "L1 has no data",
+        ),
+        (
+            regular_setup(2, 1, 360),
+            search((2, 2.001), (-1e-6, 0), 1000, 1000, **CAS_A),
+            "need data down to -",
+        ),
+    ],
+)
+def test_what_weave_refuses_gets_a_warning(tmp_path, setup, options, cause):
+    with pytest.warns(SetupWarning) as caught:
+        plan(setup, **options, trials=1)
+    assert any(re.match(f"Weave would refuse .*{cause}", str(w.message)) for w in caught)
+    real = weave.Search(tmp_path, setup, **options)
+    with pytest.raises(RuntimeError, match="Weave failed"):
+        real.run(*real.data_options())

@@ -1,0 +1,32 @@
+"""Searches as the arguments of `plan`, and the parts that it makes of them."""
+
+import numpy as np
+
+from supersky import compute_metrics
+from supersky.metrics.metric import sky_angles
+from supersky.search.losses import random_signals
+from supersky.search.space import checked_sky, checked_space
+from supersky.search.weave_run import WeaveRun
+
+H1_L1 = {"detectors": ["H1", "L1"]}
+CAS_A = {"alpha": 6.1238, "delta": 1.0265}
+
+
+def search(freq, f1dot, semi, coh, **more):
+    """A coherent mismatch of None stands for no interpolation."""
+    coherent = {"interpolation": False} if coh is None else {"coh_mismatch": coh}
+    return {"freq": freq, "f1dot": f1dot, "semi_mismatch": semi, **coherent, **more}
+
+
+def weave_run(setup, options):
+    sky = checked_sky(*map(options.get, ["alpha", "delta", "sky_patch_count", "sky_patch_index"]))
+    given = list(map(options.get, ["f1dot", "f2dot", "f3dot"]))
+    space = checked_space(setup, options["freq"], given, None, sky)
+    metrics = compute_metrics(setup, space.band[1], space.spindowns)
+    return WeaveRun(setup, metrics, space, options.get("coh_mismatch"), options["semi_mismatch"])
+
+
+def injections(setup, options, seed, count):
+    """Signals in the search's space, each as ((alpha, delta, f, ...), cosi, psi)."""
+    rows = random_signals(weave_run(setup, options).space, seed, 0, count)
+    return [(np.append(sky_angles(row[:3]), row[3:-2]), *row[-2:]) for row in rows]
