@@ -4,7 +4,7 @@ A bank sees a region on the two discs (A, B) of its own axes, as a range of A an
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,8 +12,8 @@ from scipy.optimize import brentq
 from supersky.constants import Array, Range
 from supersky.metrics.metric import Metric, sky_angles, sky_vectors
 
-_EDGE = np.linspace(0, 1, 4096)
-_BINS = 512
+_EDGE = np.linspace(0, 1, 1024)
+_BINS = 256
 
 
 def on_sphere(points: Array) -> Array:
@@ -181,10 +181,16 @@ class Patch(WholeSky):
 class _DiscBox(WholeSky):
     axes: Array
     own: Footprint
+    _seen: dict[bytes, Footprint] = field(default_factory=dict)  # by other axes
 
     def footprint(self, axes: Array) -> Footprint:
         if np.array_equal(axes, self.axes):
             return self.own
+        if axes.tobytes() not in self._seen:
+            self._seen[axes.tobytes()] = self._outline_in(axes)
+        return self._seen[axes.tobytes()]
+
+    def _outline_in(self, axes: Array) -> Footprint:
         a, b = _box_edges(self.own.a_range, tuple(self.own.b_table[:, 0]))
         a = np.where(a == 0, 1e-12 * sum(self.own.a_range), a)  # which keeps it on its disc
         edges = np.column_stack([a, np.clip(b, -rim(a), rim(a))])
@@ -220,10 +226,13 @@ def _box_edges(x: Range, y: tuple[float, ...]) -> tuple[Array, Array]:
 
 def _outlined(outline: Array, region: Rectangle | _DiscBox, axes: Array) -> Footprint:
     """From points along the region's edges, and those of the discs' rims that lie in it."""
-    turn = np.linspace(0, 2 * np.pi, 8 * len(_EDGE))
+    # Only where the edges cross a rim, or the region is large, is any of a rim inside.
+    aligned = outline @ axes.T
+    near = np.abs(aligned[:, 2]).min() < 0.01 or np.ptp(aligned, axis=0).max() > 1
+    turn = np.linspace(0, 2 * np.pi, 16 * len(_EDGE) * near)
     circle = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
     inside = on_discs(circle[region.contains(circle @ axes)])
-    a, b = np.vstack([on_discs(outline @ axes.T), inside, inside * [-1, 1]]).T
+    a, b = np.vstack([on_discs(aligned), inside, inside * [-1, 1]]).T
     index = np.minimum((a - a.min()) / max(np.ptp(a), 1e-300) * _BINS, _BINS - 1).astype(int)
     table = np.full((2, _BINS), np.nan)
     np.fmin.at(table[0], index, b)

@@ -14,9 +14,9 @@ from supersky.search.lattices import Lattices, loops
 from supersky.search.sky import on_sphere
 from supersky.search.space import Space
 
-_SKY_SAMPLES = 200  # along each sky coordinate; a finer lattice is sampled, not listed
+SKY_SAMPLES = 200  # along each sky coordinate; a finer lattice is sampled, not listed
 _FEW_SKY_TEMPLATES = 30  # beyond which their ranges end at every phase of a step alike
-_LISTED_ROWS = 60_000
+_LISTED_ROWS_A_SAMPLE = 300
 
 
 class Tiling:
@@ -30,8 +30,10 @@ class Tiling:
         generator, steps, box, origin: as for `Lattices`.
     """
 
-    def __init__(self, metric: Metric, max_mismatch: float, space: Space) -> None:
-        self.metric, self.tiled = metric, space.tiled
+    def __init__(
+        self, metric: Metric, max_mismatch: float, space: Space, samples: int = SKY_SAMPLES
+    ) -> None:
+        self.metric, self.tiled, self._samples = metric, space.tiled, samples
         self.footprint = footprint = space.sky.footprint(metric.axes)
         low, high = np.transpose(space.ranges)
         middle = (
@@ -45,7 +47,7 @@ class Tiling:
         self.box, self.origin, self.bank = lattices.boxes[0], lattices.origins[0], lattices.banks
         self.padded_ranges = low - self.box[2:] / 2, high + self.box[2:] / 2
 
-        self.points, self.weight = self._sky_templates()
+        self.points, self.weight = self._sky_templates(samples)
         around = np.array([(i, j) for i in (0, -0.5, 0.5) for j in (0, -0.5, 0.5)]) * self.steps[:2]
         vectors = on_sphere(self.points[:, None] + around) @ metric.axes
         offsets = (vectors - vectors[:, :1]) @ metric.offsets.T
@@ -101,7 +103,10 @@ class Tiling:
             if d == 2:
                 points += np.outer(first + counts // 2, self.generator[d])
                 return points, counts, weight
-            most = int(max(_LISTED_ROWS / len(points), 1) ** (1 / max(len(spins) - number - 1, 1)))
+            most = int(
+                max(_LISTED_ROWS_A_SAMPLE * self._samples / len(points), 1)
+                ** (1 / max(len(spins) - number - 1, 1))
+            )
             kept = np.minimum(counts, most)
             weight *= counts.sum() / kept.sum()
             parent, offsets = _each_step(first, kept)
@@ -131,7 +136,7 @@ class Tiling:
             points += np.outer(count, self.generator[d])
         return points
 
-    def _sky_templates(self) -> tuple[Array, float]:
+    def _sky_templates(self, samples: int) -> tuple[Array, float]:
         """(A, B) of the templates on the padded region, or of a sample; and the weight of each."""
         if not self.tiled[0]:
             return self.origin[None, :2], 1.0
@@ -139,14 +144,18 @@ class Tiling:
         longest = np.nanmax(
             np.ptp(self.b_bounds(np.linspace(*self.footprint.a_range, 401)), axis=0)
         )
-        spacing = np.maximum(steps, np.array([high - low, longest]) / _SKY_SAMPLES)
+        spacing = np.maximum(steps, np.array([high - low, longest]) / samples)
         origin = self.origin[:2] + (spacing - steps) / 2
         _, i = _each_step(*_between(np.array([[low], [high]]) - origin[0], spacing[0]))
         a = origin[0] + i * spacing[0]
         start = origin[1] + i * self.generator[0, 1] / steps[1] * spacing[1]
         bounds = np.array(self.b_bounds(a)) - start
+        if np.isnan(bounds).all():  # a tiny region on both discs, which no row of A has met
+            bounds[:, 0] = self.footprint.b_table[:, 0] - start[0]
         a, start, bounds = a[known := ~np.isnan(bounds[0])], start[known], bounds[:, known]
         row, j = _each_step(*_between(bounds, spacing[1], at_least=int(spacing[1] == steps[1])))
+        if len(row) == 0:
+            return np.array([[a[0], start[0] + bounds[0, 0]]]), float(np.prod(spacing / steps))
         return np.column_stack([a[row], start[row] + j * spacing[1]]), float(
             np.prod(spacing / steps)
         )

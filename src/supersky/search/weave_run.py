@@ -13,8 +13,9 @@ from supersky.observing.setups import Setup
 from supersky.search.lattices import Lattices, loops, nested_roots, with_common_spacing
 from supersky.search.sky import on_discs, on_sphere, rim
 from supersky.search.space import Space
-from supersky.search.tiling import Tiling
+from supersky.search.tiling import SKY_SAMPLES, Tiling
 
+ROUGH_SKY_SAMPLES = 20
 _OUTLINING_TEMPLATES = 2000
 _DOPPLER_WING = 1.06e-4  # the detector's greatest speed over c, with Weave's margin
 _GRID = np.mgrid[0:1:33j, 0:1:17j].reshape(2, -1).T
@@ -26,6 +27,7 @@ class WeaveRun:
     Args:
         metrics: the setup's, at the top of the band.
         coh_mismatch: None for a search without interpolation.
+        rough: count to some per cent only, but many times faster.
 
     Attributes:
         semicoherent: the tiling of that bank.
@@ -39,15 +41,17 @@ class WeaveRun:
         space: Space,
         coh_mismatch: float | None,
         semi_mismatch: float,
+        rough: bool = False,
     ) -> None:
         # Weave searches a single segment with the semicoherent bank alone.
         self.interpolates = coh_mismatch is not None and len(metrics.coherent) > 1
         self.coh_mismatch = coh_mismatch if coh_mismatch and self.interpolates else semi_mismatch
-        self.setup, self.semi_mismatch, self.asked_coh_mismatch = setup, semi_mismatch, coh_mismatch
+        self.setup, self.semi_mismatch = setup, semi_mismatch
+        self.rough, samples = rough, ROUGH_SKY_SAMPLES if rough else SKY_SAMPLES
         sky, turned = space.sky.tiled_by(metrics.semicoherent, semi_mismatch)
         self.space, self.metrics = replace(space, sky=sky), MetricSet(turned, metrics.coherent)
         self.spaced = with_common_spacing(self.metrics, self.coh_mismatch, semi_mismatch)
-        self.semicoherent = Tiling(self.spaced.semicoherent, semi_mismatch, self.space)
+        self.semicoherent = Tiling(self.spaced.semicoherent, semi_mismatch, self.space, samples)
 
     @cached_property
     def coherent_bounds(self) -> tuple[Array, Array]:

@@ -1,0 +1,146 @@
+"""The rows of coherent templates that a run computes, and how it computes and keeps them.
+
+Weave computes a row of coherent templates along the frequency once some row of the semicoherent
+bank needs it, and every row spans the frequencies of the whole sky. Which rows are needed depends
+on how the two lattices interleave, so it is found by making Weave's look-ups.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from supersky.constants import Array
+from supersky.metrics.metric import Metric, MetricSet
+from supersky.mismatch.banks import cartesian_points, nearest_in_bank
+from supersky.search.lattices import Lattices, loops
+from supersky.search.sky import on_discs, rim
+from supersky.search.space import Space
+from supersky.search.tiling import Tiling, in_steps
+from supersky.search.weave_run import ROUGH_SKY_SAMPLES, WeaveRun
+
+_LOOK_UPS, _ROUGH_LOOK_UPS = 60_000, 6000
+_LOOK_UPS_A_ROW = 10  # with which they can be trusted to find it
+_FEWEST_SKY_TEMPLATES = 50
+
+
+class CoherentRows(NamedTuple):
+    """Each (N,). Weave's NCOHTPL is `computed` . `lengths`."""
+
+    lengths: Array  # templates in a row
+    computed: Array
+    new_sky: Array  # those at another sky position than the one before, which need barycentring
+    cached: Array  # the most that are kept at a time
+    indexed: Array  # of the whole bank, which the look-up lists whether they are needed or not
+
+
+def coherent_rows(run: WeaveRun, sampled_segments: int) -> CoherentRows:
+    tiling, ones = run.semicoherent, np.ones(len(run.metrics.coherent))
+    if not run.interpolates:
+        rows, sky = tiling.total_rows, len(tiling.sky) * tiling.weight
+        return CoherentRows(*np.outer([tiling.templates / rows, rows, sky, 1, 0], ones))
+    (low, high), boxes, steps = run.coherent_bounds, run.coherent.boxes, run.coherent.steps
+    counts = in_steps(high - low + boxes, steps)
+    a = np.linspace(low[:, 0], high[:, 0], 21)
+    chords = np.clip(high[:, 1], -rim(a), rim(a)) - np.clip(low[:, 1], -rim(a), rim(a))
+    counts[:, 1] = in_steps(chords.mean(axis=0) + boxes[:, 1], steps[:, 1])
+
+    # Segments in order of their bank's rough size fall into groups, for which one stands in.
+    widths = np.append([1, 1], np.diff(run.space.ranges))
+    sizes = np.delete(in_steps(widths + boxes, steps), 2, axis=1).prod(axis=1)
+    needed = np.empty((3, len(sizes)))
+    for group in np.array_split(np.argsort(sizes), min(len(sizes), sampled_segments)):
+        typical = group[len(group) // 2]
+        needed[:, group] = np.outer(_needed_rows(run, typical), sizes[group] / sizes[typical])
+    computed, new_sky, cached = needed
+    indexed = np.delete(counts, 2, axis=1).prod(axis=1)
+    return CoherentRows(counts[:, 2], computed, new_sky, cached, indexed)
+
+
+def _needed_rows(run: WeaveRun, segment: int) -> Array:
+    """Look the rows up in a search that is shrunk until they are few, and scale their number back.
+
+    A lower frequency has fewer sky templates, but each with the same ranges, counted in steps.
+    """
+    pair = MetricSet(run.spaced.semicoherent, (run.spaced.coherent[segment],))
+    semicoherent, space, full_size = run.semicoherent, run.space, None
+    look_ups = _ROUGH_LOOK_UPS if run.rough else _LOOK_UPS
+    samples = ROUGH_SKY_SAMPLES * (1 if run.rough else 3)
+    outermost_share = 1.0  # of the steps in the outermost loop, a few of which the cache spans
+    while True:
+        coherent = Tiling(pair.coherent[0], run.coh_mismatch, space, samples)
+        sparser = min(semicoherent, coherent, key=lambda tiling: tiling.total_rows)
+        full_size = full_size or sparser.total_rows
+        excess = sparser.total_rows * _LOOK_UPS_A_ROW / look_ups
+        sky_excess = len(sparser.sky) * sparser.weight / _FEWEST_SKY_TEMPLATES
+        spindown_steps = in_steps(np.diff(space.ranges[1:]).ravel(), sparser.steps[3:])
+        if excess > 1 and spindown_steps.max(initial=0) > 20:
+            kept = max(10 / spindown_steps.max(), 0.9 / excess)
+            space = _narrowed(space, widest := int(spindown_steps.argmax()), kept)
+            outermost_share *= kept if 3 + widest == loops(space.tiled)[-1] else 1
+        elif excess > 1 and sky_excess > 2:
+            shrinking = np.sqrt(min(1.5 * excess, sky_excess))
+            pair = pair.at_frequency(pair.semicoherent.frequency / shrinking)
+            outermost_share /= shrinking
+        else:
+            lattices = Lattices(pair.coherent, run.coh_mismatch, space.tiled, run.middles[segment])
+            found = _looked_up_rows(semicoherent, pair.coherent[0], lattices, look_ups)
+            found *= full_size / sparser.total_rows * np.array([1, 1, outermost_share])
+            return found if space.tiled[0] else np.array([found[0], 1, found[2]])
+        semicoherent = Tiling(pair.semicoherent, run.semi_mismatch, space, 2 * samples)
+
+
+def _narrowed(space: Space, spindown: int, share: float) -> Space:
+    ranges = space.ranges[1:]
+    low, high = ranges[spindown]
+    ranges[spindown] = low * share, high * share
+    return replace(space, given=tuple(ranges))
+
+
+def _semicoherent_rows(tiling: Tiling, rng: np.random.Generator, most: int) -> Array:
+    """(n_x, n_y, n_z, f, ...) on every row if there are not too many, or else evenly over them."""
+    if tiling.listed is not None and tiling.listed[2] == 1:
+        return cartesian_points(tiling.metric.to_physical(tiling.listed[0]))
+    count = int(min(np.ceil(tiling.total_rows), most))
+    edges = np.append(0, np.cumsum(tiling.rows))
+    position = np.interp((np.arange(count) + 0.5) / count * edges[-1], edges, range(len(edges)))
+    which = position.astype(int)
+    fractions = rng.random((count, tiling.low.shape[1]))
+    fractions[:, 1:2] = (position - which)[:, None]
+    low, high = tiling.low[which], tiling.high[which]
+    return np.hstack([tiling.sky[which], low + fractions * (high - low)])
+
+
+def _looked_up_rows(semicoherent: Tiling, metric: Metric, lattices: Lattices, most: int) -> Array:
+    """Of the coherent rows nearest to the semicoherent ones: computed, new_sky and cached."""
+    rng = np.random.default_rng(0)
+    points = _semicoherent_rows(semicoherent, rng, most)
+    templates, _ = nearest_in_bank(lattices.banks, points)
+    # One number tells rows apart: a mixture of all coordinates but the frequency.
+    reduced = _reduced(metric, templates, points)
+    steps = np.delete(in_steps(reduced - lattices.origins, lattices.steps), 2, axis=1)
+    labels = steps @ rng.uniform(0.5, 1, steps.shape[1])
+    order = np.argsort(labels)
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-np.inf) > 1e-6)
+    first, last = np.minimum.reduceat(order, starts), np.maximum.reduceat(order, starts)
+    moved = np.abs(np.diff(steps[np.sort(first), :2], axis=0)).max(axis=1, initial=0) > 1e-3
+
+    # A row stays until the outermost loop has passed all of the box around its template.
+    outermost = loops(semicoherent.tiled)[-1] if semicoherent.tiled.any() else 0
+    born, own, latest = (
+        _reduced(semicoherent.metric, rows, points[index])[:, outermost]
+        for rows, index in ((points[first], first), (templates[first], first), (points[last], last))
+    )
+    reach = lattices.boxes[0, outermost]
+    if outermost == 0:
+        reach = np.abs(metric.axes[:2] @ semicoherent.metric.axes[0]) @ lattices.boxes[0, :2]
+    dropped = np.sort(np.maximum(own, latest) + (reach + semicoherent.box[outermost]) / 2)
+    alive = np.arange(1, len(born) + 1) - np.searchsorted(dropped, np.sort(born))
+    return np.array([len(starts), 1 + moved.sum(), max(alive.max(), 1)], float)
+
+
+def _reduced(metric: Metric, points: Array, nearby: Array) -> Array:
+    """(A, B, nu, ...) of rows (n_x, n_y, n_z, f, ...), on the discs of the `nearby` ones."""
+    aligned = points[:, :3] @ metric.axes.T
+    aligned[:, 2] = nearby[:, :3] @ metric.axes[2]  # the rim is on both discs
+    return np.hstack([on_discs(aligned), points[:, 3:] + points[:, :3] @ metric.offsets.T])
