@@ -1,0 +1,119 @@
+"""The CPU time and the memory of one run of Weave, with the resampling F-statistic.
+
+The model is that of LIGO-T1600531 and of Wette et al., Phys. Rev. D 97, 123016 (2018). Like Weave's
+own CPU TOTAL, it leaves out tiling and the loading of data.
+"""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from supersky.constants import SFT_LENGTH, Array
+from supersky.formats.weave_timings import Timings, fft_slowdown, read_timings
+from supersky.observing.coverage import clipped
+from supersky.observing.setups import Setup
+from supersky.search.coherent_rows import coherent_rows
+from supersky.search.weave_run import WeaveRun
+
+# Measured by `./run study weave_costs`
+DEFAULT_TIMINGS = Timings(
+    bin=2.7e-8,
+    spin=3.0e-8,
+    fft=1.1e-10,
+    barycentring=1.0e-7,
+    sum=1.3e-10,
+    template=5.2e-10,
+    query=2.7e-6,
+    source="LALSuite 8.0.2 on an AMD EPYC (Zen 4)",
+)
+
+_SFT_MARGIN = 16 / SFT_LENGTH  # Hz; the Dirichlet kernel's bins on both sides
+_OVERSAMPLING = 1 + 4 / 17  # keeps the band clear of the interpolation's roll-off
+_USUAL_NEW_SKY = 0.6  # of the rows of a search over the sky
+_PROGRAM_BYTES = 20e6
+_INDEX_BYTES_A_ROW = 24
+
+
+class Workload(NamedTuple):
+    """What a run computes. The last axis of each is over segments, or has one entry."""
+
+    templates: Array  # semicoherent
+    rows: Array  # semicoherent
+    bands: Array  # Hz, of the data
+    # As in `CoherentRows`
+    lengths: Array
+    computed: Array
+    new_sky: Array
+    cached: Array
+    indexed: Array
+
+
+def timings_from(path: str | os.PathLike[str] | None) -> Timings:
+    return DEFAULT_TIMINGS if path is None else read_timings(Path(path))
+
+
+def workload(run: WeaveRun, sampled_segments: int) -> Workload:
+    tiling = run.semicoherent
+    semicoherent = np.array([tiling.templates]), np.array([tiling.total_rows])
+    return Workload(
+        *semicoherent, np.diff(run.data_bands)[:, 0], *coherent_rows(run, sampled_segments)
+    )
+
+
+def ideal_seconds(
+    setup: Setup, coherent: float, semicoherent: float, timings: Timings
+) -> tuple[float, float]:
+    """For so many templates in wide jobs, whose FFTs are three quarters full and half data."""
+    samples = _OVERSAMPLING / 0.75
+    fft = 5 * 20 * float(fft_slowdown(2**20)) * timings.fft
+    each = timings.bin + samples * (
+        fft + (timings.spin + _USUAL_NEW_SKY * timings.barycentring) / 2
+    )
+    sums = (setup.n_segments - 1) * timings.sum + timings.template
+    return coherent * len(setup.detectors) * each, semicoherent * sums
+
+
+class CostModel:
+    """For a setup and its frequency spacing (Hz), where each segment stands for `copies`."""
+
+    def __init__(self, setup: Setup, spacing: float, copies: float = 1.0) -> None:
+        self._copies, self._segments = copies, copies * setup.n_segments
+        # Each detector's time series runs from its first data in the segment to its last.
+        spans = np.repeat(setup.lengths[:, None], len(setup.detectors), axis=1)
+        for detector, data in enumerate(setup.data or ()):
+            parts = (clipped(data, *segment) for segment in setup.segments)
+            spans[:, detector] = [np.ptp(part) if len(part) else 0 for part in parts]
+        longest = spans.max(axis=1)
+        self._fft_span = np.ceil(longest * spacing) / spacing if spacing else longest
+        self._detectors = np.count_nonzero(spans, axis=1)
+        self._filled = spans.sum(axis=1) / self._fft_span  # summed over detectors
+
+    def seconds(self, work: Workload, timings: Timings) -> tuple[Array, Array]:
+        """Of the coherent part, and of the semicoherent part."""
+        size = self._fft_sizes(work)[1]
+        fft = 5 * size * np.log2(size) * fft_slowdown(size) * timings.fft
+        each_row = self._detectors * (work.lengths * timings.bin + fft)
+        each_row += self._filled * size * timings.spin
+        coherent = (
+            work.computed * each_row + work.new_sky * self._filled * size * timings.barycentring
+        )
+        sums = work.templates * ((self._segments - 1) * timings.sum + timings.template)
+        queries = work.rows * self._segments * timings.query
+        return self._copies * coherent.sum(axis=-1), (sums + queries)[..., 0]
+
+    def bytes(self, work: Workload) -> Array:
+        least, size = self._fft_sizes(work)
+        # Complex float32: the data, and two barycentred copies. One workspace serves all segments.
+        series = 8 * self._filled * (least + 2 * size)
+        results = 4 * work.cached * work.lengths + _INDEX_BYTES_A_ROW * work.indexed
+        workspace = (
+            24 * size + 48 * size * self._filled / self._detectors + 32 * work.lengths
+        ).max(axis=-1)
+        return _PROGRAM_BYTES + workspace + self._copies * (series + results).sum(axis=-1)
+
+    def _fft_sizes(self, work: Workload) -> tuple[Array, Array]:
+        """The samples that the band needs, and the power of two above."""
+        least = self._fft_span * (work.bands + _SFT_MARGIN) * _OVERSAMPLING
+        return least, 2 ** np.ceil(np.log2(least))
