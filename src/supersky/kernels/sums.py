@@ -14,7 +14,7 @@ from supersky.kernels.fstat import (
     template_mismatch,
 )
 from supersky.kernels.quadrature import PHASE_TERMS, Tables
-from supersky.kernels.simd import WIDTH, Spins, double, stack
+from supersky.kernels.simd import WIDTH, Spins, double, stack, store
 
 # Rows of the sums over segments: of rho^2, of rho^2 mu, and of the coherent metric mismatch
 POWER, LOST, METRIC = range(3)
@@ -51,3 +51,15 @@ def summed_losses(
             lost = template_mismatch(spins, segment, tables, signal_terms, amplitude, template)
             add_to(sums, POWER, column, power)
             add_to(sums, LOST, column, power * lost)
+
+
+@kernel
+def signal_powers(
+    spins: Spins, segments: np.ndarray, signals: np.ndarray, powers: np.ndarray
+) -> None:
+    """Fill `powers` (segments, columns) with `fstat.signal_power`."""
+    signal = stack(SIGNAL_SIZE, np.float64)
+    for column in range(0, signals.shape[1], WIDTH):
+        load_signal(len(spins), signals, column, signal)
+        for index in range(len(segments)):
+            store(powers, (index, column), double(signal_power(segments[index], signal)))

@@ -87,3 +87,8 @@ def typical_weights(noises: Sequence[Noise], band: Range) -> Array:
     weights = inverse_powers(noises, np.linspace(*band, _BAND_SAMPLES))
     typical = np.median(weights / weights.sum(axis=1, keepdims=True), axis=0)
     return typical / typical.sum()
+
+
+def mean_amplitude(noises: Sequence[Noise], seconds: Array, frequencies: Array) -> Array:
+    """sqrt(S), where 1 / S is the mean of 1 / S_X over the detectors' `seconds` of data."""
+    return (inverse_powers(noises, frequencies) @ seconds / seconds.sum()) ** -0.5

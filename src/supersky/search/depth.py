@@ -1,0 +1,115 @@
+"""The chance to detect a signal in Gaussian noise, and the sensitivity depth D = sqrt(S) / h0.
+
+The sum of 2F over N segments is chi^2 with 4N degrees of freedom, and the non-centrality
+
+    lambda = (1 - loss) sum_l rho^2_l,
+
+where 1 / S is the mean of 1 / S_X over all the data. There is no follow-up stage.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import chdtri, chndtr
+
+from supersky.constants import Array
+from supersky.errors import InputError, require_positive
+from supersky.kernels.columns import as_columns
+from supersky.kernels.sums import signal_powers
+from supersky.mismatch.segments import Segments
+from supersky.observing.typed_values import in_unit
+from supersky.search.sky import WholeSky
+
+DEFAULT_FALSE_ALARM, DEFAULT_CONFIDENCE = 0.01, 0.9
+
+_POPULATION = 8192
+_GOLDEN_4 = 1.1673039782614187  # x^5 = x + 1, whose powers fill four dimensions evenly
+
+
+@dataclass(frozen=True)
+class Criterion:
+    false_alarm: float  # the chance that noise passes anywhere in the search
+    threshold: float | None  # on the mean 2F; it takes the place of `false_alarm`
+    confidence: float
+
+    def threshold_for(self, templates: float, n_segments: int) -> float:
+        """As if the templates were independent."""
+        by_chance = float(chdtri(4 * n_segments, self.false_alarm / templates)) / n_segments
+        return self.threshold or by_chance
+
+
+def checked_criterion(false_alarm: Any, threshold: Any, confidence: Any) -> Criterion:
+    if false_alarm is not None and threshold is not None:
+        raise InputError("give a false-alarm chance or a threshold, not both")
+    chances = {"the false-alarm chance": false_alarm, "the confidence": confidence}
+    for name, value in chances.items():
+        if value is not None and require_positive(name, in_unit(name, value)) >= 1:
+            raise InputError(f"{name} must be below 1, not {value}")
+    if threshold is not None and require_positive("the threshold", threshold, 1e6) <= 4:
+        raise InputError(f"the threshold is a mean 2F, above the 4 of noise; not {threshold}")
+    false_alarm = in_unit("", false_alarm) or DEFAULT_FALSE_ALARM
+    return Criterion(
+        float(false_alarm), threshold and float(threshold), float(in_unit("", confidence))
+    )
+
+
+class Detection:
+    """For a region of the sky, a threshold on the mean 2F, and signals with known losses.
+
+    rho^2 is cheap and varies much, and the loss is dear and varies little. So a large population
+    at the mean loss gives the chance, and the signals correct it for their own losses.
+    """
+
+    def __init__(
+        self, segments: Segments, sky: WholeSky, threshold: float, signals: Array, losses: Array
+    ) -> None:
+        self._segments, self._threshold = segments, threshold
+        uniform = (0.5 + np.outer(np.arange(_POPULATION), _GOLDEN_4 ** -np.arange(1.0, 5))) % 1
+        vectors = sky.draw(uniform[:, :2], np.random.default_rng(0))
+        angles = (uniform[:, 2:] - 0.5) * [2, np.pi / 2]
+        self._population = self._strengths(vectors, angles) * (1 - losses.mean())
+        strengths = self._strengths(signals[:, :3], signals[:, -2:])
+        self._own, self._at_mean = strengths * (1 - losses), strengths * (1 - losses.mean())
+
+    def chance(self, depth: float) -> float:
+        """To detect a signal with h0 = sqrt(S) / depth."""
+        return float(
+            self._detected(self._population, depth).mean() + self._corrections(depth).mean()
+        )
+
+    def depth(self, confidence: float) -> tuple[float, float]:
+        """D (1 / sqrt(Hz)) at which that share of signals is detected, and its standard error."""
+        typical = np.log(self._population.mean() / self._curve[0][-1] ** 2) / 2
+        if self.chance(np.exp(typical + 15)) >= confidence:
+            raise InputError(f"noise alone passes a threshold of {self._threshold:g} too often")
+        depth = np.exp(
+            brentq(lambda x: self.chance(np.exp(x)) - confidence, typical - 25, typical + 15)
+        )
+        slope = (self.chance(0.98 * depth) - self.chance(1.02 * depth)) / (0.04 * depth)
+        error = self._corrections(depth).std() / np.sqrt(len(self._own))
+        return float(depth), float(error / max(slope, 1e-12))
+
+    def _strengths(self, vectors: Array, angles: Array) -> Array:
+        """sum_l rho^2_l at a depth of 1."""
+        columns = as_columns(np.hstack([vectors, np.zeros((len(vectors), 1)), angles]))
+        powers = np.empty((1, columns.shape[1]))
+        signal_powers((0,), self._segments.pooled, columns, powers)
+        seconds = self._segments.setup.data_seconds.sum(axis=0)
+        return powers[0, : len(vectors)] * seconds.sum() / (seconds @ self._segments.weights)
+
+    @cached_property
+    def _curve(self) -> tuple[Array, Array]:
+        """sqrt(lambda), and the chance to pass the threshold there."""
+        n = self._segments.setup.n_segments
+        reach = np.sqrt(n * max(self._threshold - 4, 0) + 100 + 20 * np.sqrt(n * self._threshold))
+        roots = np.linspace(0, reach, 400)
+        return roots, 1 - chndtr(n * self._threshold, 4 * n, roots**2)
+
+    def _detected(self, strengths: Array, depth: float) -> Array:
+        return np.interp(np.sqrt(np.maximum(strengths, 0)) / depth, *self._curve)
+
+    def _corrections(self, depth: float) -> Array:
+        return self._detected(self._own, depth) - self._detected(self._at_mean, depth)
