@@ -11,6 +11,7 @@ from supersky.formats.text_table import Row, TextTable, is_number, plain_number,
 from supersky.formats.timestamps import sft_intervals
 from supersky.observing.quantities import DATE, are_day_numbers, parse_time
 from supersky.observing.setup_parts import interval_fault
+from supersky.observing.setups import Setup, WeaveSettings
 
 Columns = dict[str, int]  # of the start, and of the end or the duration
 
@@ -62,8 +63,12 @@ def parse_segment_text(text: str, sft_timebase: float | None = None) -> list[Seg
             if _time_columns(cells)[:1] == [columns["start"]]
         ][:1]
     owners = _owners(data, [row for row in table.comments + titles if row[0] < data[0][0]])
+    patches = re.search(r"(?m)^# job patches: (\d+)", text)
+    weave = WeaveSettings(job_patches=int(patches[1])) if patches else None
     return [
-        SegmentList(intervals[[o == owner for o in owners]], owner, doubts=tuple(doubts))
+        SegmentList(
+            intervals[[o == owner for o in owners]], owner, weave=weave, doubts=tuple(doubts)
+        )
         for owner in dict.fromkeys(owners)
     ]
 
@@ -205,3 +210,12 @@ def _owners(data: list[Row], above: list[Row]) -> list[tuple[str, ...]]:
             return [detectors_of(cells[column]) for _, cells in data]
     named = _NAMING_COMMENT.search("\n".join(" ".join(cells) for _, cells in above))
     return [detectors_within(named[1]) if named else ()] * len(data)
+
+
+def segment_text(setup: Setup) -> str:
+    """The coherent segments as lalpulsar_WeaveSetup reads them."""
+    lines = [
+        f"# detectors: {','.join(setup.detectors)}",
+        f"# job patches: {setup.weave.job_patches}",
+    ]
+    return "\n".join([*lines, *(f"{start:.15g} {end:.15g}" for start, end in setup.segments), ""])

@@ -43,6 +43,7 @@ def parse_weave_setup(content: bytes) -> SegmentList:
             counts = table["numSFTs"][order].tolist()
             spindowns = hdus["semi_rssky_metric"].header["NAXIS1"] - 3
             directed = header.get("METRIC-TYPE") == "directed"
+            patches = int(header.get("JOB-PATCHES", 1))
             detectors = tuple(header["DETECT*"].values())
             ref_time = parse_time(header["DATE-OBS"])
     except (KeyError, OSError, TypeError, ValueError, fits.VerifyError):
@@ -52,7 +53,7 @@ def parse_weave_setup(content: bytes) -> SegmentList:
         checked_intervals(np.column_stack(times)[order]),
         detectors,
         ref_time=ref_time,
-        weave=WeaveSettings(min(spindowns, MAX_SPINDOWNS), directed, tuple(counts)),
+        weave=WeaveSettings(min(spindowns, MAX_SPINDOWNS), directed, tuple(counts), patches),
         doubts=(doubt,) if spindowns > MAX_SPINDOWNS else (),
     )
 
@@ -122,6 +123,8 @@ def _primary(setup: Setup) -> fits.PrimaryHDU:
     hdu = fits.PrimaryHDU()
     hdu.header["PROGNAME"] = f"supersky {supersky.__version__}"
     hdu.header["HIERARCH METRIC-TYPE"] = "directed" if setup.weave.directed else "all-sky"
+    if setup.weave.job_patches > 1:
+        hdu.header["HIERARCH JOB-PATCHES"] = setup.weave.job_patches
     hdu.header["DATE-OBS"] = (utc_text(setup.ref_time, 9), "reference time")
     hdu.header["HIERARCH DATE-OBS GPS"] = f"{setup.ref_time:.9f}"
     for number, name in enumerate(sorted(setup.detectors), start=1):  # as Weave sorts its SFTs

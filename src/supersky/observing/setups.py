@@ -41,6 +41,7 @@ class WeaveSettings:
     spindowns: int = 1
     directed: bool = False  # its metrics hold for one sky position only
     sft_counts: tuple[int, ...] | None = None  # which Weave checks in each segment
+    job_patches: int = 1  # into which `supersky design` split the sky
 
 
 class Setup:

@@ -4,6 +4,7 @@ numpy would drop a unit, and count a date from 1970. astropy and pandas are slow
 never imported here: a value of their types means that its owner has loaded them.
 """
 
+import re
 import sys
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta
@@ -13,7 +14,7 @@ import numpy as np
 
 from supersky.constants import Array
 from supersky.errors import InputError
-from supersky.observing.quantities import gps_of, parse_duration, parse_time
+from supersky.observing.quantities import NUMBER, gps_of, parse_duration, parse_time
 
 SPIN_UNITS = ["Hz", "Hz/s", "Hz/s2", "Hz/s3"]
 POINT_UNITS = ["rad", "rad", *SPIN_UNITS]
@@ -53,6 +54,18 @@ def gps_times(name: str, value: Any) -> Any:
 def duration(name: str, value: Any) -> Any:
     """Seconds, also from text such as "2d"."""
     return parse_duration(name, value) if isinstance(value, str) else in_unit(name, value, "s")
+
+
+def megabytes(value: Any) -> Any:
+    """Also from text such as "4GB", "4G" or "512 MiB"."""
+    if not isinstance(value, str):
+        return in_unit("the memory", value, "Mbyte")
+    match = re.fullmatch(rf"({NUMBER}) *(?:([kmgt])(i?)b?)?", value.strip().lower())
+    if match is None:
+        raise InputError(f"the memory: {value!r} is not a size such as 4GB or 500MB")
+    return (
+        float(match[1]) * (1024 if match[3] else 1000) ** (1 + "kmgt".index(match[2] or "m")) / 1e6
+    )
 
 
 def ratios(name: str, values: Any) -> Any:

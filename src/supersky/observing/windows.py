@@ -1,14 +1,17 @@
 """Cutting science segments, which say when there is data, into coherent segments."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from supersky.constants import MAX_SEGMENT_LENGTH, MAX_SEGMENTS, Array
+from supersky.constants import DAY, MAX_SEGMENT_LENGTH, MAX_SEGMENTS, Array
 from supersky.errors import InputError, require_positive
 from supersky.observing.coverage import seconds_within, united
 
 DEFAULT_MIN_COVERAGE = 0.5
+# Arguments of `Setup` and `read_setup` that keep all of some science segments as data
+ALL_DATA: dict[str, Any] = {"segment_length": 10 * DAY, "min_coverage": 0}
 _MAX_WINDOWS = 100 * MAX_SEGMENTS  # before those with too little data are dropped
 
 
