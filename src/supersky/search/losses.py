@@ -7,7 +7,7 @@ Weave adds the segments' 2F without weights, so a segment counts by the power th
 
 import numpy as np
 
-from supersky.constants import Array
+from supersky.constants import Array, Range
 from supersky.kernels import sums
 from supersky.kernels.banks import BANK
 from supersky.kernels.columns import as_columns
@@ -20,15 +20,19 @@ from supersky.search.weave_run import WeaveRun
 BATCH = 2048  # columns that pass through the segments together, within the L2 cache
 
 
-def random_signals(space: Space, seed: int, start: int, stop: int) -> Array:
+def random_signals(
+    space: Space, seed: int, start: int, stop: int, band: Range | None = None
+) -> Array:
     """Numbers `start` to `stop` of a seed's signals, as rows (n_x, n_y, n_z, f, ..., cosi, psi).
 
-    They are uniform over the space, in cos(iota) and in psi, and take the numbers of `simulate`.
+    They are uniform over the space or a `band` of it, in cos(iota) and in psi.
     """
     draws = 6 + space.spindowns
     generator = np.random.Generator(np.random.PCG64(seed).advance(start * draws))
     uniform = generator.random((stop - start, draws))
-    low, high = np.transpose([*space.ranges, (-1, 1), (-np.pi / 4, np.pi / 4)])
+    low, high = np.transpose(
+        [band or space.band, *space.ranges[1:], (-1, 1), (-np.pi / 4, np.pi / 4)]
+    )
     others = low + uniform[:, [*range(5, draws), 2, 3]] * (high - low)
     sky = space.sky.draw(uniform[:, :2], np.random.default_rng([seed, start]))
     return np.hstack([sky, others])

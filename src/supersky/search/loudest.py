@@ -6,6 +6,7 @@ then goes down that ranking for as long as one could still be the loudest.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -20,15 +21,16 @@ from supersky.mismatch.segments import Segments
 from supersky.observing.ephemeris import sidereal_time
 from supersky.observing.motion import response_series, rotation_harmonics
 from supersky.search.lattices import loops, nested_roots
-from supersky.search.losses import at_nearest, random_signals, summed
+from supersky.search.losses import at_nearest, summed
 from supersky.search.weave_run import WeaveRun
 
 SIGNALS_A_TASK = 64
 SETTLED = 0.01  # the most that the last widening may move the mean loss
 
 STANDARD_ERROR = 0.004
+FEWEST_SIGNALS, MOST_SIGNALS = 1024, 8192
 
-_PILOT_SIGNALS, _FEWEST_SIGNALS, _MOST_SIGNALS = 128, 1024, 16_384
+_PILOT_SIGNALS = 128
 _NEGLIGIBLE_GAIN = 0.002
 _ROUNDS = (6, 6, 12, 24, 48)  # candidates for the F-statistic
 _MARGIN = 2.5  # standard deviations of the ranking's error
@@ -50,13 +52,16 @@ class LoudestTrials:
     last_gain: float  # by how much the last widening lowered the mean loss
 
 
-def loudest_trials(run: WeaveRun, segments: Segments, seed: int, most: int) -> LoudestTrials:
-    """As many of a seed's signals as a standard error of STANDARD_ERROR needs, up to `most`."""
+def loudest_trials(
+    run: WeaveRun, segments: Segments, signals: Array, fewest: int = FEWEST_SIGNALS
+) -> LoudestTrials:
+    """The first `fewest` signals, and as many more as a standard error of STANDARD_ERROR needs."""
     search = LoudestSearch(run, segments)
-    signals = random_signals(run.space, seed, 0, min(most, _MOST_SIGNALS))
+    if run.rough:
+        return LoudestTrials(signals, search.losses(signals, search.first_width), np.nan)
     width, last_gain, losses = search.widen(signals[:_PILOT_SIGNALS])
     while (done := len(losses)) < len(signals):
-        if (needed := max(np.var(losses) / STANDARD_ERROR**2, _FEWEST_SIGNALS)) <= done:
+        if (needed := fewest * max(np.var(losses) / STANDARD_ERROR**2 / FEWEST_SIGNALS, 1)) <= done:
             break
         stop = int(np.ceil(needed / _PILOT_SIGNALS)) * _PILOT_SIGNALS
         losses = np.append(losses, search.losses(signals[done:stop], width))
@@ -73,20 +78,26 @@ class LoudestSearch:
             [segments.records, segments.pooled], dtype=segments.records.dtype
         )
 
+    @property
+    def first_width(self) -> Width:
+        return Width(min(self._reach_for(_FIRST_ROWS), 10 * self._run.semi_mismatch), 8)
+
+    def _reach_for(self, rows: float) -> float:
+        """There are about (2 reach / mu_max)^(d / 2) rows, for d loops outside the frequency."""
+        outer_loops = max(np.sum(np.delete(self._run.space.tiled, 2)), 2)
+        return self._run.semi_mismatch / 2 * rows ** (2 / outer_loops)
+
     def widen(self, signals: Array) -> tuple[Width, float, Array]:
         """The width beyond which the mean loss stays, its last change, and the losses.
 
         The ranking fails where the daily Doppler shift can stand in for a sideband, as with few
         segments and coarse banks. More candidates make up for that.
         """
-        # There are about (2 reach / mu_max)^(d / 2) rows, for d loops outside the frequency.
-        power = 2 / max(np.sum(np.delete(self._run.space.tiled, 2)), 2)
-        half = self._run.semi_mismatch / 2
-        width = Width(half * min(_FIRST_ROWS**power, 20), 8)
+        width = self.first_width
         losses, gains = self.losses(signals, width), {}
         for name, factor, limit in [
             ("candidates", 8, _MOST_CANDIDATES),
-            ("reach", 3, half * _MOST_ROWS**power),
+            ("reach", 3, self._reach_for(_MOST_ROWS)),
         ]:
             while (value := factor * getattr(width, name)) <= limit:
                 wider = replace(width, **{name: value})
@@ -167,6 +178,7 @@ def _bounded_bank(run: WeaveRun) -> Array:
     return banks
 
 
+@lru_cache(maxsize=4)
 def _seen_by_the_data(segments: Segments, n_spin: int) -> tuple[Array, Array]:
     """Each segment's phase metric over its real data, and the sidebands' mixing over all of it.
 

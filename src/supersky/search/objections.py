@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from supersky.constants import SFT_LENGTH
+from supersky.errors import warn
+from supersky.formats.weave_setup import warn_unless_storable
+from supersky.search.prediction import Search
 from supersky.search.sky import Point, Rectangle
 from supersky.search.space import SPIN_NAMES, Space
 from supersky.search.weave_run import WeaveRun
@@ -12,9 +15,18 @@ from supersky.search.weave_run import WeaveRun
 _SFT_COUNT_TOLERANCE = 0.9
 
 
-def refusals(run: WeaveRun) -> Iterator[str]:
+def warn_of(search: Search) -> None:
+    lowest = search.run(0)  # whose data come nearest to 0 Hz
+    for cause in _refusals(lowest):
+        warn(f"Weave would refuse this search: {cause}")
+    for doubt in _doubts(lowest):
+        warn(doubt)
+    warn_unless_storable(search.data.metrics)
+
+
+def _refusals(run: WeaveRun) -> Iterator[str]:
     setup, space = run.setup, run.space
-    yield from _of_the_space(space)
+    yield from space_refusals(space)
     if setup.weave.directed and not isinstance(space.sky, Point):
         yield "this Weave setup is for one sky position, and needs alpha and delta"
     seconds = setup.data_seconds
@@ -29,7 +41,7 @@ def refusals(run: WeaveRun) -> Iterator[str]:
         )
 
 
-def _of_the_space(space: Space) -> Iterator[str]:
+def space_refusals(space: Space) -> Iterator[str]:
     if space.spindowns == 0:
         yield "a setup needs at least one spindown"
     if isinstance(space.sky, Point):
@@ -47,7 +59,7 @@ def _of_the_space(space: Space) -> Iterator[str]:
             yield "alpha and delta must both be ranges, or both single values"
 
 
-def doubts(run: WeaveRun) -> Iterator[str]:
+def _doubts(run: WeaveRun) -> Iterator[str]:
     if run.is_distorted:
         yield (
             "Weave's common frequency spacing distorts the coherent banks of this search, "

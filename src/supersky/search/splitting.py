@@ -1,0 +1,61 @@
+"""Splitting a space into the jobs of Weave: bands of frequency, and patches of the whole sky."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from supersky.constants import Array
+from supersky.errors import InputError, require_positive, require_whole
+from supersky.observing.setups import Setup
+from supersky.observing.typed_values import in_unit
+from supersky.search.sky import Patch, WholeSky
+from supersky.search.space import Space
+
+MAX_BANDS = 10**6
+
+
+@dataclass(frozen=True)
+class Jobs:
+    space: Space
+    band: float | None = None  # Hz; the last may be narrower. By default all is one.
+    patches: int = 1  # at the top. They go as f^2, which keeps their sky templates the same.
+
+    def __post_init__(self) -> None:
+        if self.band and np.ptp(self.space.band) / self.band > MAX_BANDS:
+            raise InputError(f"jobs of {self.band:g} Hz are above the limit of {MAX_BANDS:,} bands")
+        if self.patches > 1 and (self.patches % 2 or self.space.sky != WholeSky()):
+            raise InputError("only the whole sky is split into patches, and into an even number")
+
+    @cached_property
+    def edges(self) -> Array:
+        low, high = self.space.band
+        count = max(int(np.ceil((high - low) / self.band - 1e-6)), 1) if self.band else 1
+        return np.concatenate(
+            [[low], np.round(low + (self.band or 0) * np.arange(1, count), 10), [high]]
+        )
+
+    @cached_property
+    def patch_counts(self) -> Array:
+        """For each band."""
+        wanted = self.patches * (self.edges[1:] / self.edges[-1]) ** 2
+        return np.where(wanted <= 1, 1, 2 * np.ceil(wanted / 2 - 1e-9)).astype(int)
+
+    def index_at(self, frequency: float) -> int:
+        return min(int(np.searchsorted(self.edges, frequency, "right")), len(self.edges) - 1) - 1
+
+    def part(self, index: int, patch: float | None = None) -> Space:
+        """One band; and if it has patches, the one at this share of their number."""
+        space = replace(self.space, band=(float(self.edges[index]), float(self.edges[index + 1])))
+        if patch is None or (count := int(self.patch_counts[index])) == 1:
+            return space
+        return replace(space, sky=Patch(count, int(patch * count)))
+
+
+def checked_jobs(setup: Setup, space: Space, band: Any, patches: Any) -> Jobs:
+    if band is not None:
+        band = require_positive("the job band", in_unit("the job band", band, "Hz"))
+    if patches is None:
+        patches = setup.weave.job_patches if space.sky == WholeSky() else 1
+    return Jobs(space, band, require_whole("the number of the jobs' patches", patches, 1, 10**7))
