@@ -69,32 +69,49 @@ _DPI = 200
 )
 @click.option("--histogram", type=FILE, help="Draw the distribution of the loss (PNG, PDF or SVG).")
 @click.option("--sweep", type=FILE, help="Draw templates against the loss, over a grid of maxima.")
-def plan(histogram: Path | None, sweep: Path | None, as_json: bool, **options: Any) -> None:
-    """Count the templates of a Weave search, and simulate how much signal it loses.
+@click.option(
+    "--sensitivity", type=FILE, help="Draw the chance of detection, and h0 over the band."
+)
+@click.option(
+    "--job-patches", type=int, help="Split the sky too: into so many at the top of the band."
+)
+def plan(
+    histogram: Path | None,
+    sweep: Path | None,
+    sensitivity: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Predict what a Weave search loses, how deep it looks and what it costs.
 
     SEGMENTS is text, CSV, JSON, XML, HDF5 or a Weave setup, or - for standard input.
     The search options of a Weave command line may be pasted in.
     """
-    for path in filter(None, (histogram, sweep)):
+    for path in filter(None, (histogram, sweep, sensitivity)):
         if path.suffix.lower() not in _PICTURE_SUFFIXES:
             raise InputError(f"{path}: a picture's name must end in {', '.join(_PICTURE_SUFFIXES)}")
     search = take_space(options)
-    for name in ("semi_mismatch", "coh_mismatch", "interpolation", "trials"):
+    for name in ("semi_mismatch", "coh_mismatch", "interpolation", "trials", "job_patches"):
         search[name] = options.pop(name)
     options = with_data(options)
-    check_outputs([histogram, sweep], options, *input_files(options))
+    check_outputs([histogram, sweep, sensitivity], options, *input_files(options, search))
     setup = setup_from(**options)
     result = supersky.plan(setup, **search, sweep=sweep is not None, progress=True)
 
-    if histogram or sweep:
+    if histogram or sweep or sensitivity:
         from supersky.formats.picture_style import save_figure
-        from supersky.search.pictures import loss_distribution, trade_off
+        from supersky.search import pictures
 
         maxima = search["coh_mismatch"] * search["interpolation"], search["semi_mismatch"]
         if histogram:
-            save_figure(lambda: loss_distribution(result.losses, result.trials), [histogram], _DPI)
+            save_figure(
+                lambda: pictures.loss_distribution(result.losses, result.trials), [histogram], _DPI
+            )
         if sweep:
-            save_figure(lambda: trade_off(result.sweep, *maxima), [sweep], _DPI)
+            save_figure(lambda: pictures.trade_off(result.sweep, *maxima), [sweep], _DPI)
+        if sensitivity:
+            curves = result.detection, result.by_frequency, result.confidence
+            save_figure(lambda: pictures.sensitivity(*curves), [sensitivity], _DPI)
     if as_json:
         click.echo(json.dumps(setup_fields(setup, search["freq"]) | _fields(result)))
     else:
@@ -105,7 +122,9 @@ def _fields(result: "Plan") -> dict[str, Any]:
     fields = {**asdict(result), "mean_fstat_mismatch": result.mean_fstat_mismatch}
     fields["trials"] = len(result.trials)
     fields["sweep"] = None if result.sweep is None else result.sweep.to_dict("records")
-    del fields["losses"]
+    del fields["losses"], fields["detection"], fields["by_frequency"]
+    if result.h0 is None:
+        del fields["h0"]
     return fields
 
 
@@ -117,6 +136,15 @@ def _lines(result: "Plan") -> Iterator[str]:
     yield f"sky             {result.sky}"
     for name, (low, high) in result.ranges.items():
         yield f"{name:16}{low:.8g} to {high:.8g}"
+
+    depth = f"{result.depth:.1f} +- {result.depth_standard_error:.1f} / sqrt(Hz)"
+    yield f"\ndepth           {depth}, at {result.confidence:.0%} confidence"
+    if result.h0 is not None:
+        yield f"h0              {result.h0:.3g}, its median over the band"
+    yield f"threshold       a mean 2F of {result.threshold:.4g}"
+    yield "                These assume Gaussian noise, and no follow-up stage."
+    yield f"cost            {result.core_hours:.3g} core-hours, timed with {result.timings}"
+    yield f"memory          {result.memory_mb:,.0f} MB for the largest of {result.jobs:,} job(s)"
 
     loudest = result.loudest, result.loudest_no_interpolation
     yield "\n" + _row("loss at the loudest template", "as searched", "no interpolation")
@@ -143,6 +171,6 @@ def _lines(result: "Plan") -> Iterator[str]:
         yield _row(f"  {label}", *(f"{count:.3e}" for count in values))
     if across > result.mean_fstat_mismatch + 0.02:
         yield "\nWeave takes its metric from the top of the band, so lower down its nearest"
-        yield "templates are further from the signal. Runs on narrower bands avoid that."
+        yield "templates are further from the signal. A narrower --job-band avoids that."
     if result.sweep is not None:
         yield "\n" + result.sweep.to_string(index=False, float_format="{:.3g}".format)

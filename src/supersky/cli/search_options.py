@@ -1,10 +1,10 @@
-"""The options for a search's data and space. Weave's own may be pasted in."""
+"""The options for a search's data, space and depth. Weave's own may be pasted in."""
 
 from typing import Any
 
 import click
 
-from supersky.cli.options import Command, with_options
+from supersky.cli.options import FILE, Command, with_options
 from supersky.errors import InputError, warn
 
 # Weave's options that change nothing in a plan: those with a value, and switches
@@ -45,6 +45,13 @@ _OPTIONS = [
     ),
     click.option("-K", "--sky-patch-count", type=int, help="Weave's patches: 1 or an even number."),
     click.option("-k", "--sky-patch-index", type=int, help="The patch to search, from 0."),
+    click.option(
+        "--false-alarm", type=float, help="The chance over the whole search. [default: 0.01]"
+    ),
+    click.option("--threshold", type=float, help="Or the threshold itself, as a mean 2F."),
+    click.option("--confidence", type=float, help="Of the depth. [default: 0.9]"),
+    click.option("--job-band", type=float, metavar="HZ", help="The width of each Weave run."),
+    click.option("--timings", type=FILE, help="The output of a Weave run with --time-search."),
     click.option("--seed", type=int, default=0, show_default=True, help="Fixes the signals."),
     click.option("--sft-timestamps-files", hidden=True),
     click.option("--Fstat-assume-sqrtSX", "--sft-noise-sqrtSX", "weave_noise", hidden=True),
@@ -75,6 +82,7 @@ def take_space(options: dict[str, Any]) -> dict[str, Any]:
     if ignored := [n for k, n in enumerate(names) if options.pop(f"ignored_{k}") is not None]:
         warn(f"these options of Weave's are not taken into account: --{', --'.join(ignored)}")
     plain = ["min_age", "braking_index", "spindowns", "sky_patch_count", "sky_patch_index", "seed"]
+    plain += ["false_alarm", "threshold", "confidence", "job_band", "timings"]
     space = {name: options.pop(name) for name in plain}
     for name in ("freq", "f1dot", "f2dot", "f3dot"):
         if (text := options.pop(name)) is not None:
@@ -100,9 +108,9 @@ def with_data(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def input_files(options: dict[str, Any]) -> list[str]:
-    """Those among the results of `with_data`."""
-    files = []
+def input_files(options: dict[str, Any], space: dict[str, Any]) -> list[str]:
+    """Those among the results of `with_data` and `take_space`."""
+    files = [space["timings"]] if "timings" in space else []
     for entries in filter(None, (options["data"], options["noise"])):
         for entry in entries.values() if isinstance(entries, dict) else entries:
             files += entry if isinstance(entry, list) else [entry]

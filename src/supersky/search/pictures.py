@@ -1,13 +1,15 @@
-"""The pictures of `supersky plan`."""
+"""The pictures of `supersky plan` and `supersky design`."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from supersky.constants import Array
+from supersky.constants import DAY, Array
 from supersky.formats.picture_style import (
     BLUE,
+    COLUMN,
     GREEN,
+    GREY,
     ORANGE,
     PAGE,
     SKY_BLUE,
@@ -76,4 +78,49 @@ def trade_off(sweep: pd.DataFrame, coh_mismatch: float, semi_mismatch: float) ->
             logarithmic_x(axes)
             axes.set_ylim(0, 1)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return figure
+
+
+def sensitivity(detection: pd.DataFrame, by_frequency: pd.DataFrame, confidence: float) -> Figure:
+    """The chance of detection against h0, and for a wide band h0 against the frequency."""
+    has_noise, wide = "h0" in detection, np.ptp(np.log(by_frequency.frequency)) > 0.005
+    label = "$h_0$" if has_noise else r"$h_0 / \sqrt{S}$, in $\sqrt{\mathrm{Hz}}$"
+    figure = Figure(figsize=(PAGE if wide else COLUMN, 3.2))
+    panels = figure.subplots(1, 1 + int(wide), squeeze=False)[0]
+    panels[0].plot(detection.h0 if has_noise else 1 / detection.depth, detection.chance, color=BLUE)
+    panels[0].axhline(confidence, color=GREY, linestyle=":", linewidth=0.8)
+    panels[0].set(xlabel=label + " at the median noise" * (has_noise and wide), ylim=(0, 1.02))
+    panels[0].set(ylabel="chance of detection", title="in Gaussian noise, without follow-up")
+    panels[0].set_xlim(left=0)
+    if wide:
+        amplitude = by_frequency.h0 if has_noise else 1 / by_frequency.depth
+        panels[1].semilogy(by_frequency.frequency, amplitude, color=BLUE, linewidth=0.7)
+        panels[1].set(
+            xlabel="frequency / Hz", ylabel=label, title=f"at {confidence:.0%} confidence"
+        )
+    for axes in panels:
+        axes.grid(color="0.92", linewidth=0.5)
+    return figure
+
+
+def design_depths(
+    by_length: pd.DataFrame, by_budget: pd.DataFrame, best: dict[str, float]
+) -> Figure:
+    figure = Figure(figsize=(PAGE, 3.2))
+    left, right = figure.subplots(1, 2)
+    left.plot(by_length.segment_length / DAY, by_length.depth, "o-", color=BLUE, label="best tried")
+    left.set(title="(a) for this budget", xlabel="segment length / days")
+    logarithmic_x(left)
+    right.semilogx(by_budget.budget, by_budget.depth, "o-", color=BLUE)
+    right.set(title="(b) with the segments of each", xlabel="budget / core-hours")
+    for row in by_budget.itertuples():
+        label = f"{row.n_segments} \N{MULTIPLICATION SIGN} {row.segment_length / DAY:.3g} d"
+        right.annotate(label, (row.budget, row.depth), (6, -9), textcoords="offset points", size=7)
+    right.margins(x=0.22, y=0.1)
+    for axes, x in ((left, best["segment_length"] / DAY), (right, best["core_hours"])):
+        error = best["depth_standard_error"]
+        axes.errorbar(x, best["depth"], error, fmt="k*", markersize=8, label="chosen, in full")
+        axes.set_ylabel(r"depth $\sqrt{S} / h_0$, in $1 / \sqrt{\mathrm{Hz}}$")
+        axes.grid(color="0.92", linewidth=0.5)
+    left.legend(loc="lower center")
     return figure

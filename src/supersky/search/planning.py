@@ -1,7 +1,8 @@
-"""What a search will cost in templates, and how much signal it will really lose."""
+"""What a search will really find, and what it will cost."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import os
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,18 @@ from tqdm import tqdm
 
 from supersky.constants import MAX_MISMATCH, Array, Range
 from supersky.errors import require_positive, require_whole, warn
-from supersky.formats.weave_setup import warn_unless_storable
-from supersky.metrics.reduced_supersky import compute_metrics
-from supersky.mismatch.segments import Segments
+from supersky.formats.weave_timings import Timings
 from supersky.observing.setups import Setup
-from supersky.search import objections
-from supersky.search.coherent_count import coherent_count
+from supersky.search.cost import timings_from
+from supersky.search.depth import DEFAULT_CONFIDENCE, checked_criterion
 from supersky.search.losses import nearest_trials
-from supersky.search.loudest import SETTLED, LoudestTrials, loudest_trials
+from supersky.search.loudest import SETTLED
+from supersky.search.objections import warn_of
+from supersky.search.prediction import Data, Search, Sensitivity, Slice, pooled_losses
 from supersky.search.space import DEFAULT_BRAKING_INDEX, SPIN_NAMES, checked_sky, checked_space
-from supersky.search.weave_run import WeaveRun
+from supersky.search.splitting import checked_jobs
+
+Result = TypeVar("Result")
 
 MAX_TRIALS = 10**7
 MAX_TRIALS_TIMES_SEGMENTS = 10**10
@@ -53,7 +56,7 @@ class Loss:
 
 @dataclass(frozen=True)
 class Plan:
-    """One Weave search. Mismatches at the nearest template are at the top of the band."""
+    """A search with Weave. Mismatches at the nearest template are at the top of the band."""
 
     semicoherent_templates: float
     coherent_templates: float  # summed over segments
@@ -70,6 +73,17 @@ class Plan:
     loudest: Loss  # of signals anywhere in the space
     loudest_no_interpolation: Loss
     losses: dict[str, Array] = field(repr=False)  # of each signal, for those two
+    threshold: float  # on the mean 2F
+    confidence: float
+    depth: float  # sqrt(S) / h0 in 1 / sqrt(Hz), its mean over the band; in Gaussian noise
+    depth_standard_error: float
+    h0: float | None  # its median over the band, if the noise is known
+    detection: pd.DataFrame = field(repr=False)  # the chance against the depth and h0
+    by_frequency: pd.DataFrame = field(repr=False)  # the depth and h0
+    core_hours: float
+    memory_mb: float  # of the largest job
+    jobs: int
+    timings: str  # where the timing constants come from
 
     @property
     def mean_fstat_mismatch(self) -> float:
@@ -93,12 +107,18 @@ def plan(
     sky_patch_count: int | None = None,
     sky_patch_index: int | None = None,
     interpolation: bool = True,
+    false_alarm: float | None = None,
+    threshold: float | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
+    job_band: float | None = None,
+    job_patches: int | None = None,
+    timings: str | os.PathLike[str] | None = None,
     trials: int = 10_000,
     seed: int = 0,
     sweep: bool = False,
     progress: bool = False,
 ) -> Plan:
-    """Count the templates of a search and simulate its loss, with banks as Weave builds them.
+    """The templates, loss, depth and cost of a search, with banks as Weave builds them.
 
     Args:
         freq, f1dot, f2dot, f3dot: (low, high) in Hz / s^k. A range that is left out is zero.
@@ -110,6 +130,13 @@ def plan(
         alpha, delta: one sky position, or the ranges of a rectangle (rad).
         sky_patch_count, sky_patch_index: or one of Weave's patches; by default the whole sky.
         interpolation: False for Weave's --interpolation=no.
+        false_alarm: the chance that noise passes the threshold anywhere; by default 0.01.
+        threshold: or that threshold itself, as a mean 2F.
+        confidence: the share of signals that is detected at the depth.
+        job_band: the width of each job (Hz); by default the band is one job.
+        job_patches: the patches into which jobs split the whole sky at the top of the band; by
+            default 1, or what `design` wrote into the setup's file.
+        timings: the output of a Weave run with --time-search, for the cost on that machine.
         trials: signals at the nearest template. The loudest gets as many of them as it needs.
         sweep: also tabulate templates and mean loss over a grid of maximum mismatches.
         progress: show a bar, if standard error is a terminal.
@@ -121,52 +148,70 @@ def plan(
     sky = checked_sky(alpha, delta, sky_patch_count, sky_patch_index)
     given = [f1dot, f2dot, f3dot]
     space = checked_space(setup, freq, given, spindowns, sky, min_age, braking_index)
-    segments = Segments(setup, space.band)
-    metrics = compute_metrics(setup, space.band[1], space.spindowns)
-    plain = WeaveRun(setup, metrics, space, None, semi)
-    run = WeaveRun(setup, metrics, space, coh, semi) if interpolation else plain
-    _warn_of(run)
+    criterion = checked_criterion(false_alarm, threshold, confidence)
+    jobs, constants = checked_jobs(setup, space, job_band, job_patches), timings_from(timings)
+    setup.data_weights(space.band)  # refuses a noise curve that is too short, before any work
+    search = Search(Data(setup, space.spindowns), jobs, coh if interpolation else None, semi)
+    plain, top = replace(search, coh_mismatch=None), search.top
+    warn_of(search)
 
-    few = min(trials, _TRIALS_FOR_A_MEAN)
+    few, segments = min(trials, _TRIALS_FOR_A_MEAN), search.data.segments(top.space.band)
     grid = _swept_maxima(coh, semi, interpolation) if sweep else []
-    with progress_bar(5 + len(grid), progress) as bar:
+    with progress_bar(7 + len(grid), progress) as bar:
 
-        def done(result: Any) -> Any:
+        def done(result: Result) -> Result:
             bar.update()
             return result
 
-        columns: dict[str, Array] = {}
-        loudest = {}
-        for suffix, each in (("", run), ("_ni", plain)):
-            losses = done(nearest_trials(each, segments, seed, trials, at_top=True))
-            columns |= {f"mu_fstat{suffix}": losses[0], f"mu_metric{suffix}": losses[1]}
-            loudest[suffix] = done(loudest_trials(each, segments, seed, trials))
-        across_band = done(nearest_trials(run, segments, seed, few, at_top=False))[0].mean()
+        table, slices = pd.DataFrame(), []
+        for suffix, each in (("", search), ("_ni", plain)):
+            nearest = done(nearest_trials(each.top, segments, seed, trials, at_top=True))
+            table[f"mu_fstat{suffix}"], table[f"mu_metric{suffix}"] = nearest
+            slices.append(done(each.slices(seed, trials)))
+        across_band = done(nearest_trials(top, segments, seed, few, at_top=False))[0].mean()
+        costs, plain_costs = done(search.costs(constants)), done(plain.costs(constants))
         swept = [
-            done(_swept(WeaveRun(setup, metrics, space, c, s), segments, seed, few))
+            done(_swept(replace(search, coh_mismatch=c, semi_mismatch=s), constants, seed, few))
             for c, s in grid
         ]
-    table = pd.DataFrame(columns)
-    if not loudest[""].last_gain < SETTLED:
+    templates = float(costs.semicoherent_templates.sum())
+    level = criterion.threshold_for(templates, setup.n_segments)
+    sensitivity = Sensitivity(search, slices[0], level, criterion.confidence)
+    by_frequency = pd.DataFrame(sensitivity.by_frequency())
+    h0 = float(by_frequency.h0.median()) if "h0" in by_frequency else None
+    if (gain := max(each.trials.last_gain for each in slices[0])) >= SETTLED:
         warn(
-            f"the loss at the loudest template still fell by {loudest[''].last_gain:.3f} when the "
-            "search around the signal was last widened, so the true loss is lower"
+            f"the loss at the loudest template still fell by {gain:.3f} when the search around "
+            "the signal was last widened, so the true loss is lower"
         )
     return Plan(
-        run.semicoherent.templates,
-        coherent_count(run),
-        *run.volume_counts,
+        templates,
+        float(costs.coherent_templates.sum()),
+        *_volume_counts(search),
         interpolation=_at_nearest(table.mu_fstat, table.mu_metric),
         no_interpolation=_at_nearest(table.mu_fstat_ni, table.mu_metric_ni),
-        no_interpolation_templates=plain.semicoherent.templates,
+        no_interpolation_templates=float(plain_costs.semicoherent_templates.sum()),
         mean_fstat_mismatch_across_band=float(across_band),
         trials=table,
         sweep=pd.DataFrame(swept) if sweep else None,
         sky=str(sky),
         ranges=dict(zip(SPIN_NAMES, space.ranges, strict=False)),
-        loudest=_at_loudest(loudest[""]),
-        loudest_no_interpolation=_at_loudest(loudest["_ni"]),
-        losses={"loudest": loudest[""].losses, "loudest_no_interpolation": loudest["_ni"].losses},
+        loudest=_at_loudest(slices[0]),
+        loudest_no_interpolation=_at_loudest(slices[1]),
+        losses=dict(
+            zip(["loudest", "loudest_no_interpolation"], map(pooled_losses, slices), strict=True)
+        ),
+        threshold=level,
+        confidence=criterion.confidence,
+        depth=sensitivity.depth,
+        depth_standard_error=sensitivity.standard_error,
+        h0=h0,
+        detection=_detection_curve(sensitivity, h0),
+        by_frequency=by_frequency,
+        core_hours=costs.core_hours,
+        memory_mb=float(costs.megabytes.max()),
+        jobs=int(jobs.patch_counts.sum()),
+        timings=constants.source,
     )
 
 
@@ -175,12 +220,23 @@ def progress_bar(total: int, shown: bool) -> tqdm:
     return tqdm(total=total, leave=False, disable=None if shown else True, **shape)
 
 
-def _warn_of(run: WeaveRun) -> None:
-    for cause in objections.refusals(run):
-        warn(f"Weave would refuse this search: {cause}")
-    for doubt in objections.doubts(run):
-        warn(doubt)
-    warn_unless_storable(run.metrics)
+def _volume_counts(search: Search) -> tuple[float, float]:
+    """Summed over the bands. They go as a power of the frequency."""
+    tops, widths = search.jobs.edges[1:], np.diff(search.jobs.edges)
+    if len(tops) == 1:
+        return search.top.volume_counts
+    ends = np.log(
+        [np.divide(search.run(k).volume_counts, widths[k]) + 1e-300 for k in (0, len(tops) - 1)]
+    )
+    each = [widths @ np.exp(np.interp(np.log(tops), np.log(tops[[0, -1]]), end)) for end in ends.T]
+    return float(each[0]), float(each[1])
+
+
+def _detection_curve(sensitivity: Sensitivity, h0: float | None) -> pd.DataFrame:
+    factors = np.geomspace(0.2, 2, 61)
+    depths = sensitivity.depth / factors
+    curve = pd.DataFrame({"depth": depths, "chance": list(map(sensitivity.chance, depths))})
+    return curve if h0 is None else curve.assign(h0=h0 * factors)
 
 
 def _swept_maxima(coh: float, semi: float, interpolation: bool) -> list[tuple[float | None, float]]:
@@ -192,16 +248,17 @@ def _swept_maxima(coh: float, semi: float, interpolation: bool) -> list[tuple[fl
     return [(c, s) for c in cohs for s in semis if s >= c or (c, s) == (coh, semi)]
 
 
-def _swept(run: WeaveRun, segments: Segments, seed: int, trials: int) -> dict[str, float]:
+def _swept(search: Search, timings: Timings, seed: int, trials: int) -> dict[str, float]:
+    top, costs = search.top, search.costs(timings)
+    nearest = nearest_trials(top, search.data.segments(top.space.band), seed, trials, at_top=True)
     return {
-        "coh_mismatch": run.asked_coh_mismatch or 0.0,
-        "semi_mismatch": run.semi_mismatch,
-        "semicoherent_templates": run.semicoherent.templates,
-        "coherent_templates": coherent_count(run),
-        "mean_fstat_mismatch": float(nearest_trials(run, segments, seed, trials, True)[0].mean()),
-        "loudest": float(
-            loudest_trials(run, segments, seed, min(trials, _SWEPT_SIGNALS)).losses.mean()
-        ),
+        "coh_mismatch": search.coh_mismatch or 0.0,
+        "semi_mismatch": search.semi_mismatch,
+        "semicoherent_templates": float(costs.semicoherent_templates.sum()),
+        "coherent_templates": float(costs.coherent_templates.sum()),
+        "mean_fstat_mismatch": float(nearest[0].mean()),
+        "loudest": float(pooled_losses(search.slices(seed, min(trials, _SWEPT_SIGNALS))).mean()),
+        "core_hours": costs.core_hours,
     }
 
 
@@ -215,5 +272,7 @@ def _at_nearest(true: pd.Series, predicted: pd.Series) -> Mismatch:
     return Mismatch(*_distribution(true.to_numpy()), float(predicted.median()), chance)
 
 
-def _at_loudest(trials: LoudestTrials) -> Loss:
-    return Loss(*_distribution(trials.losses), len(trials.losses), trials.last_gain < SETTLED)
+def _at_loudest(slices: list[Slice]) -> Loss:
+    losses = pooled_losses(slices)
+    converged = all(each.trials.last_gain < SETTLED for each in slices)
+    return Loss(*_distribution(losses), len(losses), converged)
