@@ -1,0 +1,46 @@
+"""Where in a run the segments of one length are best laid."""
+
+import numpy as np
+
+from supersky.constants import SFT_LENGTH, Array
+from supersky.observing.coverage import seconds_within
+
+_PLACES_A_LENGTH = 12  # at which a segment may start
+_FEWEST_SFTS = 3  # Weave refuses a detector with one, and science segments lose some at each end
+
+
+def stretches(data: tuple[Array, ...], weights: Array, span: float) -> Array:
+    """Starts of stretches of this span: the one with most data by weight, the first, the last."""
+    first, last = min(own[0, 0] for own in data), max(own[-1, 1] for own in data)
+    starts = np.floor(np.linspace(first, max(last - span, first), 101))
+    held = weights @ [seconds_within(own, starts[:, None] + [0, span]) for own in data]
+    return starts[[int(held.round().argmax()), 0, -1]]
+
+
+def best_windows(
+    data: tuple[Array, ...], weights: Array, start: float, span: float, length: float, price: float
+) -> Array:
+    """The windows (N, 2) within a stretch that hold the most data, less a price for each.
+
+    A segment adds four degrees of freedom. With D^2 as data / sqrt(N), it pays once it has half
+    the data of an average one. So the `price` is a share of that average, near 0.5.
+    """
+    step = length / _PLACES_A_LENGTH
+    starts = start + step * np.arange(max(int(span / step + 1e-9) - _PLACES_A_LENGTH, 0) + 1)
+    windows = starts[:, None] + [0, length]
+    seconds = np.array([seconds_within(own, windows) for own in data])
+    held = weights @ seconds
+    refused = np.any((seconds >= SFT_LENGTH) & (seconds < _FEWEST_SFTS * SFT_LENGTH), axis=0)
+    average = held @ held / max(held.sum(), 1)  # which the empty stretches do not lower
+    gains = np.where(refused, -1, np.round(held - price * average, 3)).tolist()
+
+    # best[k] is the most that the windows from the k-th on can gain.
+    best = [0.0] * (len(gains) + _PLACES_A_LENGTH)
+    for k in reversed(range(len(gains))):
+        best[k] = max(best[k + 1], gains[k] + best[k + _PLACES_A_LENGTH])
+    chosen, k = [], 0
+    while k < len(gains):
+        taken = gains[k] > 0 and best[k] == gains[k] + best[k + _PLACES_A_LENGTH]
+        chosen += [k] * taken
+        k += _PLACES_A_LENGTH if taken else 1
+    return windows[chosen]
