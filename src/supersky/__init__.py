@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from supersky.mismatch.fstat import fstat_mismatch
     from supersky.mismatch.simulation import simulate
     from supersky.observing.setups import Setup
+    from supersky.search.designing import design
     from supersky.search.planning import plan
 
 __version__ = "0.1.0"
@@ -22,6 +23,7 @@ __all__ = [
     "Setup",
     "SetupWarning",
     "compute_metrics",
+    "design",
     "fstat_mismatch",
     "plan",
     "read_setup",
@@ -35,6 +37,7 @@ _MODULE_OF = {
     "Setup": "observing.setups",
     "SetupWarning": "errors",
     "compute_metrics": "metrics.reduced_supersky",
+    "design": "search.designing",
     "fstat_mismatch": "mismatch.fstat",
     "plan": "search.planning",
     "read_setup": "formats.segment_file",

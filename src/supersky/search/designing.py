@@ -1,0 +1,230 @@
+"""The deepest search that a budget of core-hours and a limit on memory allow."""
+
+import os
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supersky.constants import DAY, MAX_SEGMENT_LENGTH, Range
+from supersky.errors import InputError, require_positive, require_whole, warn
+from supersky.observing.setup_parts import checked_ref_time
+from supersky.observing.setups import Setup, WeaveSettings
+from supersky.observing.typed_values import duration, in_unit, megabytes
+from supersky.search.candidates import Candidate, Problem, maxima_of
+from supersky.search.climbing import Climber, least_budget
+from supersky.search.cost import timings_from
+from supersky.search.depth import DEFAULT_CONFIDENCE, checked_criterion
+from supersky.search.job_table import job_table
+from supersky.search.objections import space_refusals, warn_of
+from supersky.search.planning import progress_bar
+from supersky.search.space import DEFAULT_BRAKING_INDEX, Space, checked_sky, checked_space
+
+_FINALISTS = 3
+_NEAR_TIE = 0.95
+_OTHER_BUDGETS = ((0.1, 0.01), (10, 100))
+_EXPECTED_STEPS = 110
+_LARGE_JOB = 16_000  # MB
+
+
+@dataclass(frozen=True)
+class Option:
+    """One search, with the figures that `plan` gives for it."""
+
+    segment_length: float  # s
+    n_segments: int
+    span_days: float
+    semi_mismatch: float
+    coh_mismatch: float
+    job_band: float  # Hz
+    job_patches: int  # at the top of the band
+    jobs: int
+    loss: float  # the mean, at the loudest template
+    threshold: float
+    depth: float
+    depth_standard_error: float
+    core_hours: float
+    memory_mb: float
+
+
+@dataclass(frozen=True)
+class Design:
+    best: Option
+    candidates: list[Option]  # the best, and then the near-ties
+    budget: float
+    setup: Setup  # of the best
+    jobs: pd.DataFrame = field(repr=False)
+    # Rough searches, to about 2% in depth: the best of each length, and of other budgets
+    by_length: pd.DataFrame = field(repr=False)
+    by_budget: pd.DataFrame = field(repr=False)
+    parameters: dict[str, Any] = field(repr=False)
+
+    def write(self, directory: str | os.PathLike[str]) -> None:
+        """The segment list, the Weave setup, the table of jobs, the pictures and a summary."""
+        from supersky.search.design_files import write_design
+
+        write_design(self, directory)
+
+
+def design(
+    setup: Setup,
+    freq: Range,
+    f1dot: Range | None = None,
+    *,
+    budget: float,
+    memory: Any = None,
+    f2dot: Range | None = None,
+    f3dot: Range | None = None,
+    spindowns: int | None = None,
+    min_age: Any = None,
+    braking_index: float = DEFAULT_BRAKING_INDEX,
+    alpha: Range | float | None = None,
+    delta: Range | float | None = None,
+    sky_patch_count: int | None = None,
+    sky_patch_index: int | None = None,
+    false_alarm: float | None = None,
+    threshold: float | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
+    timings: str | os.PathLike[str] | None = None,
+    segment_length: Any = None,
+    job_band: float | None = None,
+    ref_time: Any = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Design:
+    """Choose the segments, the maxima and the jobs with the greatest mean depth over the band.
+
+    Args:
+        setup: gives the data, the detectors and the noise. Its segments are laid anew.
+        budget: in core-hours.
+        memory: the most for one job, in MB or as "4GB"; by default there is no limit.
+        segment_length, job_band: fix what would otherwise be chosen.
+        ref_time: by default the middle of the chosen span.
+
+    The other arguments are those of `plan`. The `seed` fixes the result.
+    """
+    budget = require_positive("the budget in core-hours", in_unit("the budget", budget, "h"))
+    sky = checked_sky(alpha, delta, sky_patch_count, sky_patch_index)
+
+    def space_for(laid_out: Setup) -> Space:
+        given = [f1dot, f2dot, f3dot]
+        return checked_space(laid_out, freq, given, spindowns, sky, min_age, braking_index)
+
+    problem = Problem(
+        setup,
+        space_for,
+        checked_criterion(false_alarm, threshold, confidence),
+        timings_from(timings),
+        np.inf if memory is None else require_positive("the memory", megabytes(memory)),
+        require_whole("seed", seed, 0),
+        None if ref_time is None else checked_ref_time(ref_time),
+    )
+    if segment_length is not None:
+        length = duration("the segment length", segment_length)
+        problem.length = require_positive("the segment length", length, MAX_SEGMENT_LENGTH)
+    if job_band is not None:
+        problem.band = require_positive("the job band", in_unit("the job band", job_band, "Hz"))
+    for cause in space_refusals(problem.space):
+        raise InputError(f"Weave would refuse this search: {cause}")
+
+    with progress_bar(_EXPECTED_STEPS, progress) as bar:
+
+        def step() -> None:
+            bar.total = max(bar.total, bar.n + 10)
+            bar.update()
+
+        climber = Climber(problem, budget, step)
+        climber.find_best()
+        finalists = _finalists(problem, budget, climber.ranked, step)
+        by_budget = _by_budget(problem, budget, climber.ranked[0], step)
+    best = finalists[0]
+    _warn_of(best, memory)
+    chosen = best.search.data.setup
+    chosen.weave = WeaveSettings(
+        best.search.jobs.space.spindowns, job_patches=best.search.jobs.patches
+    )
+    tried = pd.DataFrame(map(_option, climber.ranked))
+    return Design(
+        _option(best),
+        [_option(each) for each in finalists if each.depth > _NEAR_TIE * best.depth],
+        budget,
+        chosen,
+        job_table(best.search, best.costs),
+        tried.loc[tried.groupby("segment_length").depth.idxmax()].reset_index(drop=True),
+        by_budget,
+        {
+            "sky": str(sky),
+            "ranges": best.search.jobs.space.ranges,
+            "detectors": setup.detectors,
+            "budget": budget,
+            "memory_mb": None if memory is None else problem.megabytes,
+            **asdict(problem.criterion),
+            "timings": asdict(problem.timings),
+            "seed": problem.seed,
+        },
+    )
+
+
+def _finalists(
+    problem: Problem, budget: float, ranked: list[Candidate], step: Any
+) -> list[Candidate]:
+    """The best of each of a few segment lengths, worked out in full. The deepest is first."""
+    found: dict[int, Candidate] = {}
+    for rough in ranked:
+        if len(found) == _FINALISTS or (found and rough.depth < _NEAR_TIE * ranked[0].depth):
+            break
+        if rough.choice.length not in found:
+            if exact := problem.exact(rough.choice, budget, maxima_of(rough.search)):
+                found[rough.choice.length] = exact
+            step()
+    if found:
+        return sorted(found.values(), key=lambda candidate: -candidate.depth)
+    if (least := least_budget(problem)) is None:
+        raise InputError(f"no search of these data fits in {problem.megabytes:g} MB for each job")
+    raise InputError(
+        f"a budget of {budget:g} core-hours buys no search; "
+        f"the least that would is {1.1 * least:.2g}"
+    )
+
+
+def _by_budget(problem: Problem, budget: float, best: Candidate, step: Any) -> pd.DataFrame:
+    found = {budget: best}
+    for factors in _OTHER_BUDGETS:
+        known = best
+        for factor in factors:
+            climber = Climber(problem, factor * budget, step)
+            climber.follow(known)
+            if climber.ranked:
+                found[factor * budget] = known = climber.ranked[0]
+    return pd.DataFrame({"budget": b, **asdict(_option(found[b]))} for b in sorted(found))
+
+
+def _warn_of(best: Candidate, memory: Any) -> None:
+    warn_of(best.search)
+    if best.search.data.setup.lengths[0] < DAY:
+        warn("the best segments are under a day long, where the paper has not validated the metric")
+    if memory is None and (most := best.costs.megabytes.max()) > _LARGE_JOB:
+        warn(f"a job needs {most / 1000:.3g} GB; give a limit on the memory to have them smaller")
+
+
+def _option(candidate: Candidate) -> Option:
+    search, costs = candidate.search, candidate.costs
+    setup, jobs = search.data.setup, search.jobs
+    coh, semi = maxima_of(search)
+    return Option(
+        float(setup.lengths[0]),
+        setup.n_segments,
+        setup.span / DAY,
+        semi,
+        coh,
+        jobs.band or 0.0,
+        jobs.patches,
+        int(jobs.patch_counts.sum()),
+        candidate.loss,
+        candidate.threshold,
+        candidate.depth,
+        candidate.depth_standard_error,
+        costs.core_hours,
+        float(costs.megabytes.max()),
+    )
