@@ -16,3 +16,4 @@ dependencies:
   - pyerfa=2.0.1.5
   - pyyaml=6.0.5
   - scipy=1.17.1
+  - tqdm=4.70.2

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import click
 
 import supersky
+from supersky.cli.design import design
 from supersky.cli.metric import metric
 from supersky.cli.plan import plan
 from supersky.cli.reproduce import reproduce
@@ -27,12 +28,13 @@ class _Commands(click.Group):
 )
 @click.version_option(supersky.__version__, prog_name="supersky")
 def commands() -> None:
-    """Metrics, true mismatch and template counts of all-sky semicoherent searches."""
+    """Metrics, loss, depth and cost of semicoherent searches for pulsars."""
 
 
 commands.add_command(reproduce)
 commands.add_command(metric)
 commands.add_command(plan)
+commands.add_command(design)
 
 
 def _fail(message: str) -> NoReturn:

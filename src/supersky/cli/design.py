@@ -1,0 +1,71 @@
+"""`supersky design`."""
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import supersky
+from supersky.cli.options import check_outputs, setup_from, setup_options
+from supersky.cli.search_options import input_files, search_options, take_space, with_data
+from supersky.errors import InputError
+
+if TYPE_CHECKING:
+    from supersky.search.designing import Design
+
+
+@click.command()
+@setup_options
+@search_options
+@click.option("--budget", type=float, required=True, metavar="CORE_HOURS", help="For all jobs.")
+@click.option("--memory", metavar="4GB", help="The most for one job. [default: no limit]")
+@click.option(
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    required=True,
+    help="Gets the segments, the Weave setup, the jobs and a picture.",
+)
+def design(output: Path, as_json: bool, **options: Any) -> None:
+    """Find the deepest Weave search for a budget.
+
+    SEGMENTS list when the detectors have data. --segment-length and --job-band fix what would
+    otherwise be chosen.
+    """
+    from supersky.formats.design_summary import DESIGN_FILES
+    from supersky.observing.windows import ALL_DATA
+    from supersky.search.design_files import summary_of
+
+    if options.pop("min_coverage") is not None:
+        raise InputError("design chooses the windows itself; leave out --min-coverage")
+    search = take_space(options)
+    search |= {
+        name: options.pop(name) for name in ("budget", "memory", "segment_length", "ref_time")
+    }
+    options = with_data(options)
+    existing = next(path for path in (output, *output.absolute().parents) if path.exists())
+    if not (existing.is_dir() and os.access(existing, os.W_OK)):
+        raise InputError(f"{output}: this directory cannot be made or written to")
+    if output.exists():
+        check_outputs(
+            [output / name for name in DESIGN_FILES], options, *input_files(options, search)
+        )
+    result = supersky.design(setup_from(**options, **ALL_DATA), **search, progress=True)
+    result.write(output)
+    click.echo(json.dumps(summary_of(result)) if as_json else "\n".join(_lines(result, output)))
+
+
+def _lines(result: "Design", output: Path) -> Iterator[str]:
+    from supersky.formats.design_summary import JOBS, PICTURE, SEGMENTS, SETUP, option_cells
+
+    rows = [option_cells(vars(option)) for option in result.candidates]
+    widths = {name: 2 + max(len(name), *(len(row[name]) for row in rows)) for name in rows[0]}
+    yield f"The deepest search for {result.budget:g} core-hours, and then its near-ties:\n"
+    for row in [{name: name for name in widths}, *rows]:
+        yield "".join(f"{row[name]:>{width}}" for name, width in widths.items())
+    confidence = result.parameters["confidence"]
+    yield f"\nThe depth is at {confidence:.0%} confidence, in Gaussian noise and without follow-up."
+    yield f"The cost is timed with {result.parameters['timings']['source']}."
+    yield f"{output} has {SEGMENTS}, {SETUP}, {JOBS} with Weave's options, and {PICTURE}."
