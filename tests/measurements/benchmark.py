@@ -39,6 +39,7 @@ from supersky.kernels.fstat import integrate_panel
 from supersky.kernels.quadrature import PANEL, PHASE_TERMS
 from supersky.mismatch.segments import Segments
 from supersky.observing.coverage import clipped
+from supersky.search.losses import random_signals as drawn_signals
 from supersky.search.loudest import loudest_trials
 from supersky.workflow.campaign import Campaign
 from supersky.workflow.config import load_config
@@ -153,7 +154,7 @@ def report_loudest():
         """From the setup to the losses, with the search for the width."""
         start = time.perf_counter()
         run, segments = weave_run(setup, options), Segments(setup, options["freq"])
-        signals = len(loudest_trials(run, segments, 0, 10**4).losses)
+        signals = len(loudest_trials(run, segments, drawn_signals(run.space, 0, 0, 8192)).losses)
         return (time.perf_counter() - start) / signals
 
     numba.set_num_threads(1)

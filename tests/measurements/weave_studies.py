@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
 from helpers.samples import T0, irregular_setup, regular_setup, with_sfts
 from helpers.searches import CAS_A, H1_L1, injections, search
 from references import weave
@@ -11,6 +12,7 @@ from references import weave
 from measurements.parallel import in_parallel
 from supersky import Setup, plan
 from supersky.constants import DAY
+from supersky.formats.weave_timings import read_timings
 
 
 def box(alpha, delta):
@@ -128,4 +130,78 @@ def weave_refused_setups():
         print(f"{setup} {more}: WeaveSetup {verdict} it; with our file Weave loses {loss:.2f}")
 
 
-STUDIES = [weave_counts, weave_injections, weave_refused_setups]
+GAPPED = with_sfts(regular_setup(12, 2, 60, **H1_L1))
+CALIBRATION = GAPPED, search((100, 100.05), (-1e-9, 0), 0.3, 0.3, f2dot=(0, 6e-17), **CAS_A)
+TIMED = [
+    (regular_setup(4, 1, **H1_L1), search((60, 60.1), SLOW, 0.5, 0.3)),
+    (GAPPED, search((200, 200.05), (-3e-11, 0), 8, 0.5, **patch(400, 77))),
+    (
+        regular_setup(8, 3, 100),
+        search((80, 80.1), (-1e-10, 0), 2, 0.5, **box((1, 1.04), (0.7, 0.74))),
+    ),
+    (
+        with_sfts(regular_setup(30, 1, 300, **H1_L1)),
+        search((200, 200.1), (-3e-11, 0), 0.3, 0.3, **box((1, 1.02), (0.7, 0.72))),
+    ),
+    (regular_setup(6, 5, 60, **H1_L1), search((300, 300.5), (-2e-10, 0), 1, 0.2, **CAS_A)),
+    (regular_setup(5, 2, 20, **H1_L1), search((100, 100.2), (-2e-10, 0), 0.5, None, **CAS_A)),
+]
+
+
+def _timed(directory, setup, options):
+    real = weave.Search(directory, setup, **options)
+    return real.run(*real.data_options(noisy=True), "--time-search")
+
+
+def weave_costs():
+    """CPU time and peak memory over Weave's, after calibration on one more search. Run it alone."""
+    with tempfile.TemporaryDirectory() as directory:
+        timings = _timed(directory, *CALIBRATION).rename(Path(directory, "timings.fits"))
+        print(read_timings(timings), flush=True)
+        for setup, options in TIMED:
+            header = fits.getheader(_timed(directory, setup, options))
+            ours = plan(setup, **options, trials=1, timings=timings)
+            cpu, memory = header["CPU TOTAL"], header["PEAKMEM"] * 2**20 / 1e6
+            print(
+                f"{3600 * ours.core_hours / cpu:.2f} of {cpu:.1f} s "
+                f"({header['CPU COH'] / cpu:.0%} coherent), "
+                f"{ours.memory_mb / memory:.2f} of {memory:.0f} MB: {described(setup, options)}",
+                flush=True,
+            )
+
+
+DETECTED = [
+    (
+        with_sfts(regular_setup(8, 2, 40, **H1_L1), noise=[4e-24, 6e-24]),
+        search((100, 100.0006), (-5e-11, 0), 5, 0.3, **box((1, 1.1), (0.5, 0.6))),
+    ),
+    (
+        with_sfts(regular_setup(10, 3, 60, **H1_L1), seed=1, noise=[5e-24, 4e-24]),
+        search((100, 100.001), (-3e-10, 0), 4, 0.3, **SPINNING),
+    ),
+]
+
+
+def _loudest_in_noise(real, h0, seed, *signal):
+    return real.toplist(*signal, f"--rand-seed={seed}", h0=h0, noisy=True)[0]["mean2F"]
+
+
+def weave_detections(count=150):
+    """The share of injections at the predicted h0 that Weave finds in Gaussian noise."""
+    for setup, options in DETECTED:
+        ours = plan(setup, **options)
+        with tempfile.TemporaryDirectory() as directory:
+            real = weave.Search(directory, setup, **options)
+            signals = enumerate(injections(setup, options, 2, count), start=1)
+            rows = [(real, ours.h0, 1000 * seed, *signal) for seed, signal in signals]
+            found = np.sum(in_parallel(_loudest_in_noise, rows) > ours.threshold)
+        error = np.sqrt(ours.confidence * (1 - ours.confidence) / count)
+        print(
+            f"{found} of {count} at depth {ours.depth:.1f}, "
+            f"{(found / count - ours.confidence) / error:+.1f} standard errors from "
+            f"{ours.confidence}: {described(setup, options)}",
+            flush=True,
+        )
+
+
+STUDIES = [weave_counts, weave_injections, weave_refused_setups, weave_costs, weave_detections]

@@ -20,7 +20,8 @@ def launcher(program):
 
 
 def run(program, *arguments):
-    command = [*launcher(program), *arguments]
+    # Through a shell of its own, or PEAKMEM would start from the memory of this process
+    command = ["sh", "-c", '"$@" || exit', "sh", *launcher(program), *arguments]
     # Measuring FFT plans would take longer than these small searches.
     environment = {"LAL_FSTAT_FFT_PLAN_MODE": "ESTIMATE", **os.environ}
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
