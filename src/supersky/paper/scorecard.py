@@ -1,12 +1,12 @@
 """A verdict on each of the paper's claims, as a table and as a page."""
 
-import html
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from supersky.formats.document import Document
 from supersky.paper.claims import CLAIMS, Claim, Tables
 from supersky.paper.tables.relative_errors import RESTRICTIONS
 from supersky.paper.tables.underestimation import paper_table
@@ -80,14 +80,26 @@ _RULE = (
 )
 
 
-def _page_parts(scorecard: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+def scorecard_page(scorecard: pd.DataFrame) -> Document:
+    page = Document("Scorecard")
+    add_summary(page, scorecard)
+    add_claims(page, scorecard)
+    return page
+
+
+def add_summary(page: Document, scorecard: pd.DataFrame) -> None:
     tally = ", ".join(f"{name}: {(scorecard.verdict == name).sum()}" for name in VERDICTS)
-    paragraphs = [f"Of {len(scorecard)} claims of Wette (2015), {tally}.", _RULE]
-    paragraphs += [
-        f"For {count} claims this run has {note}, so it gives their values but cannot settle them."
-        for note, count in scorecard.note.value_counts().items()
-        if note
-    ]
+    page.paragraph(f"Of {len(scorecard)} claims of Wette (2015), {tally}.")
+    page.paragraph(_RULE)
+    for note, count in scorecard.note.value_counts().items():
+        if note:
+            page.paragraph(
+                f"For {count} claims this run has {note}, "
+                "so it gives their values but cannot settle them."
+            )
+
+
+def add_claims(page: Document, scorecard: pd.DataFrame) -> None:
     cells = [
         [
             row.statement,
@@ -99,28 +111,4 @@ def _page_parts(scorecard: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
         ]
         for row in scorecard.itertuples()
     ]
-    return paragraphs, cells
-
-
-def scorecard_markdown(scorecard: pd.DataFrame) -> str:
-    paragraphs, cells = _page_parts(scorecard)
-    for row in cells:
-        row[-1] = f"**{DIFFERS}**" if row[-1] == DIFFERS else row[-1]
-    table = [f"| {' | '.join(row)} |" for row in [_HEADINGS, ["---"] * len(_HEADINGS), *cells]]
-    return "\n\n".join(["# Scorecard", *paragraphs, "\n".join(table)]) + "\n"
-
-
-def scorecard_html(scorecard: pd.DataFrame) -> str:
-    paragraphs, cells = _page_parts(scorecard)
-    table = pd.DataFrame(cells, columns=_HEADINGS).to_html(index=False, border=0, justify="left")
-    table = table.replace(f"<td>{DIFFERS}</td>", f"<td><strong>{DIFFERS}</strong></td>")
-    style = (
-        "body{font-family:sans-serif;max-width:70em;margin:2em auto;padding:0 1em}"
-        "table{border-collapse:collapse}td,th{padding:.3em .7em;border-bottom:1px solid #ddd}"
-        "td+td{white-space:nowrap}strong{color:#b34700}"
-    )
-    text = "".join(f"<p>{html.escape(paragraph)}</p>" for paragraph in paragraphs)
-    return (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>Scorecard</title>'
-        f"<style>{style}</style><h1>Scorecard</h1>{text}\n{table}</html>\n"
-    )
+    page.table(_HEADINGS, cells, stress=DIFFERS)

@@ -1,0 +1,91 @@
+"""A page of text, tables and pictures, written as HTML or as Markdown. All text stays text."""
+
+import html
+import re
+from collections.abc import Sequence
+from urllib.parse import quote
+
+Link = tuple[str, str]  # text and relative address
+
+_STYLE = (
+    "body{font:16px/1.5 sans-serif;max-width:62em;margin:1em auto;padding:0 1em;color:#222;"
+    "background:#fff}h2{margin-top:2em}img{display:block;max-width:100%;max-height:62em;"
+    "margin:auto}div,pre{overflow-x:auto}table{border-collapse:collapse}th{text-align:left}"
+    "td,th{padding:.25em .6em;border-bottom:1px solid #ddd}td+td{white-space:nowrap}"
+    "td:first-child{min-width:9em}strong{color:#b34700}pre{background:#f5f5f5;padding:1em}"
+)
+
+
+class Document:
+    def __init__(self, title: str) -> None:
+        self._title, self._html, self._markdown = title, [""], [""]
+        self.heading(title, 1)
+
+    @property
+    def html(self) -> str:
+        head = (
+            '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+            f"<title>{html.escape(self._title)}</title><style>{_STYLE}</style>"
+        )
+        return f'<!doctype html><html lang="en">{head}' + "\n".join(self._html) + "\n</html>\n"
+
+    @property
+    def markdown(self) -> str:
+        return "\n\n".join(self._markdown[1:]) + "\n"
+
+    def heading(self, text: str, level: int = 2) -> None:
+        tag = f'<h{level} id="{anchor(text)[1:]}">{html.escape(text)}</h{level}>'
+        self._add(tag, f"{'#' * level} {_plain(text)}")
+
+    def paragraph(self, text: str, links: Sequence[Link] = ()) -> None:
+        tags = [f'<a href="{quote(to, "/#")}">{html.escape(name)}</a>' for name, to in links]
+        marks = [f"[{_plain(name)}]({quote(to, '/#')})" for name, to in links]
+        self._add(
+            f"<p>{html.escape(text)} {' · '.join(tags)}</p>",
+            f"{_plain(text)} {' · '.join(marks)}".strip(),
+        )
+
+    def picture(self, address: str, description: str) -> None:
+        to, text = quote(address), html.escape(description)
+        tag = f'<a href="{to}"><img src="{to}" alt="{text}"></a>'
+        self._add(tag, f"![{_plain(description)}]({to})")
+
+    def table(
+        self, headings: Sequence[str], rows: Sequence[Sequence[str]], stress: str = "\0"
+    ) -> None:
+        """Cells that start with `stress` stand out."""
+        tags = ["".join(f"<th>{html.escape(cell)}</th>" for cell in headings)]
+        marks = [" | ".join(map(_plain, headings)), " | ".join(["---"] * len(headings))]
+        for row in rows:
+            tags.append(
+                "".join(
+                    f"<td>{_wrapped(html.escape(c), stress, '<strong>', '</strong>')}</td>"
+                    for c in row
+                )
+            )
+            marks.append(" | ".join(_wrapped(_plain(cell), stress, "**", "**") for cell in row))
+        self._add(
+            "<div><table>" + "".join(f"<tr>{row}</tr>\n" for row in tags) + "</table></div>",
+            "\n".join(f"| {row} |" for row in marks),
+        )
+
+    def verbatim(self, text: str) -> None:
+        indented = "\n".join(f"    {line}" for line in text.splitlines())  # which nothing can close
+        self._add(f"<pre>{html.escape(text)}</pre>", indented)
+
+    def _add(self, as_html: str, as_markdown: str) -> None:
+        self._html.append(as_html)
+        self._markdown.append(as_markdown)
+
+
+def anchor(heading: str) -> str:
+    """The address of a heading, as git hosts make it."""
+    return "#" + re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
+def _wrapped(cell: str, stress: str, before: str, after: str) -> str:
+    return before + cell + after if cell.startswith(stress) else cell
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|&$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
