@@ -1,0 +1,123 @@
+"""Beyond the paper: what its template counts mean for the depth of a search with a budget.
+
+The space and the counts are those of Figure 13, by volume, for contiguous segments without gaps.
+The same is worked out with the global-correlation count in place of the supersky one, as if so few
+templates lost no more.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from supersky.constants import DAY, YEAR
+from supersky.metrics.global_correlation import global_correlation_metrics
+from supersky.mismatch.counts import spindown_age_count
+from supersky.observing.setups import Setup, evenly_spaced_segments
+from supersky.search.candidates import COARSEST, affordable_maxima
+from supersky.search.cost import DEFAULT_TIMINGS, ideal_seconds
+from supersky.search.depth import DEFAULT_CONFIDENCE, checked_criterion
+from supersky.search.prediction import Data, Search, Sensitivity
+from supersky.search.sky import WholeSky
+from supersky.search.space import Space
+from supersky.search.splitting import Jobs
+
+Row = dict[str, float]
+
+SPANS = (10, 20, 40, 80, 120, 240, 360)  # days
+FAMILIES = ("supersky", "global_correlation")
+
+_LENGTHS = (1, 1.5, 2, 3, 5, 7, 10, 15, 20, 30)  # days, roughly: they must divide the span
+_CRITERION = checked_criterion(None, None, DEFAULT_CONFIDENCE)
+
+
+class _Layout:
+    """Contiguous segments over a span, and their templates at maximum mismatches of 1."""
+
+    def __init__(
+        self, n_segments: int, span: float, geometry: dict[str, Any], space: Space
+    ) -> None:
+        segments = evenly_spaced_segments(n_segments, span / n_segments, span, geometry["ref_time"])
+        self.data, self.space = Data(Setup(segments, **geometry), 1), space
+
+    @cached_property
+    def counts(self) -> dict[str, float]:
+        metrics, age = self.data.metrics, self.space.min_age or np.inf
+        bounds = self.space.band[1], age, 1.0
+        rival = global_correlation_metrics(self.data.setup, 100).semicoherent
+        return {
+            "coherent": sum(spindown_age_count(metric, *bounds) for metric in metrics.coherent),
+            "supersky": spindown_age_count(metrics.semicoherent, *bounds),
+            "global_correlation": spindown_age_count(rival, *bounds),
+        }
+
+    def best(self, family: str, budget: float, seed: int, signals: int) -> Row | None:
+        setup = self.data.setup
+        seconds = ideal_seconds(
+            setup, self.counts["coherent"], self.counts[family], DEFAULT_TIMINGS
+        )
+        coh, semi = affordable_maxima((1, 1), (seconds[0] / 3600, seconds[1] / 3600), 4, budget, 1)
+        if (coh, semi) == COARSEST:
+            return None
+        templates = self.counts[family] * semi**-1.5 * coh**-0.5  # with Weave's common spacing
+        threshold = _CRITERION.threshold_for(templates, setup.n_segments)
+        search = Search(self.data, Jobs(self.space), coh, semi, rough=True)
+        slices = search.slices(seed, signals)
+        found = Sensitivity(search, slices, threshold, _CRITERION.confidence)
+        return {
+            "depth": found.depth,
+            "depth_standard_error": found.standard_error,
+            "n_segments": setup.n_segments,
+            "segment_days": float(setup.lengths[0] / DAY),
+            "coh_mismatch": coh,
+            "semi_mismatch": semi,
+            "semicoherent_templates": templates,
+            "loss": float(slices[0].trials.losses.mean()),
+        }
+
+
+def depth_table(
+    geometry: dict[str, Any],
+    counted: dict[str, float],
+    budgets: Sequence[float],
+    seed: int,
+    signals: int,
+) -> pd.DataFrame:
+    """A row for each family, budget (core-hours) and span that has a search.
+
+    `geometry` has arguments of `Setup`, and `counted` is the config's `template_counts`. The loss
+    is simulated just below the highest frequency.
+    """
+    top, age = counted["max_frequency"], counted["min_age_years"] * YEAR
+    space, rows = Space(WholeSky(), (0.9995 * top, top), (None,), age), []
+    rungs = {(family, budget): 0 for family in FAMILIES for budget in budgets}
+    for span in SPANS:
+        counts = sorted({max(round(span / length), 2) for length in _LENGTHS}, reverse=True)
+        layouts = [_Layout(count, span * DAY, geometry, space) for count in counts]
+        for family, budget in rungs:
+            # The depth has one peak in the segment length, near that of the span before.
+            searches = [partial(each.best, family, budget, seed, signals) for each in layouts]
+            rungs[family, budget], best = _peak(searches, rungs[family, budget])
+            if best:
+                rows.append({"family": family, "budget": budget, "span_days": span, **best})
+    columns = None if rows else ["family", "budget", "span_days", "depth"]
+    return pd.DataFrame(rows, columns=columns).sort_values(["family", "budget", "span_days"])
+
+
+def _peak(searches: Sequence[Callable[[], Row | None]], rung: int) -> tuple[int, Row | None]:
+    """Climb from `rung` to the deepest. Where the budget buys nothing, shorter segments may do."""
+    found: dict[int, Row | None] = {}
+
+    def depth(rung: int) -> float:
+        if rung not in found:
+            found[rung] = searches[rung]()
+        return (found[rung] or {"depth": -rung})["depth"]
+
+    rung = min(rung, len(searches) - 1)
+    while True:
+        better = max((k for k in (rung, rung - 1, rung + 1) if 0 <= k < len(searches)), key=depth)
+        if better == rung:
+            return rung, found[rung]
+        rung = better

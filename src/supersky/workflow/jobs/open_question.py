@@ -1,0 +1,12 @@
+"""The table of the best depth against the span, which goes beyond the paper."""
+
+from supersky.formats.csv_table import write_table
+from supersky.paper.tables.open_question import depth_table
+from supersky.workflow.jobs.job import Job
+
+
+def run(job: Job) -> None:
+    p = job.parameters
+    geometry = {key: p[key] for key in ("detectors", "weights", "ref_time", "ephemeris")}
+    table = depth_table(geometry, p["template_counts"], p["budgets"], p["seed"], p["signals"])
+    write_table(job.table("open_question_depth"), p, table)
