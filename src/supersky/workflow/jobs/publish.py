@@ -1,4 +1,4 @@
-"""Copying a run's tables and PNGs to results/published/, with its config and versions."""
+"""Copying a run's tables and PNGs to results/published/, with its page and config."""
 
 import shutil
 from pathlib import Path
@@ -7,6 +7,7 @@ import yaml
 
 from supersky.formats.provenance import package_versions
 from supersky.workflow.jobs.job import Job
+from supersky.workflow.page import run_page
 
 
 def run(job: Job) -> None:
@@ -22,5 +23,6 @@ def run(job: Job) -> None:
             shutil.copyfile(path, staged / path.parent.name / path.name)
     (staged / "config.yaml").write_text(yaml.safe_dump(job.config, default_flow_style=None))
     (staged / "versions.yaml").write_text(yaml.safe_dump(package_versions()))
+    (staged / "README.md").write_text(run_page(staged, job.config, []).markdown, encoding="utf-8")
     shutil.rmtree(published, ignore_errors=True)
     staged.rename(published)

@@ -1,0 +1,11 @@
+"""The run's index.html."""
+
+from supersky.formats.files import write_text
+from supersky.workflow.jobs.job import Job
+from supersky.workflow.page import run_page
+
+
+def run(job: Job) -> None:
+    config = job.parameters["config"]
+    searches = [search["name"] for search in config.get("searches", ())]
+    write_text(job.outputs[0], run_page(job.outputs[0].parent, config, searches).html)
