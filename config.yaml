@@ -26,3 +26,11 @@ template_counts:  # the parameter space of Figure 13
   max_frequency: 200  # Hz
   min_age_years: 1000  # |f1dot| <= f / age
   max_mismatch: 0.3
+
+budgets: [1e3, 1e5, 1e7]  # core-hours, of the figure that goes beyond the paper
+
+# Your own searches, each designed for its budget. docs/own-search.md has the keys.
+searches: []
+# searches:
+#   - {name: O3a, segment_file: [H1.txt, L1.txt], detectors: [H1, L1], noise: [4e-24, 4e-24],
+#      freq: [100, 110], f1dot: [-1e-9, 0], budget: 1e5, memory: 4GB}

@@ -118,7 +118,7 @@ def _checked(config: Config) -> Config:
     if config["run"].lower() == "published":
         raise InputError("run: 'published' is reserved for the publish target")
     require_range("f1dot", config["f1dot"])
-    for scope in (config, *config["setups"]):
+    for scope in (config, *config["setups"], *config.get("searches", ())):
         if "detectors" in scope:
             scope["detectors"] = list(checked_detectors(",".join(scope["detectors"])))
         if "ref_time" in scope:

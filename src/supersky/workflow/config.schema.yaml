@@ -64,3 +64,42 @@ properties:
       max_frequency: *frequency
       min_age_years: *positive
       max_mismatch: *mismatch
+  budgets:
+    default: [1000, 100000, 10000000]
+    type: array
+    minItems: 1
+    maxItems: 4
+    uniqueItems: true
+    items: *positive
+  searches:
+    default: []
+    type: array
+    items:
+      type: object
+      additionalProperties: false
+      required: [name, segment_file, freq, budget]
+      properties:
+        name: *name
+        segment_file: &texts {type: array, minItems: 1, items: {type: string}}
+        detectors: *detectors
+        noise: *texts
+        weights: *weights
+        sft_timebase: {type: string}
+        freq: &range {type: array, minItems: 1, maxItems: 2, items: {type: string}}
+        f1dot: *range
+        f2dot: *range
+        f3dot: *range
+        alpha: *range
+        delta: *range
+        spindowns: {type: integer}
+        min_age: {type: string}
+        braking_index: *positive
+        false_alarm: *positive
+        threshold: *positive
+        confidence: *positive
+        budget: *positive
+        memory: {type: string}
+        timings: {type: string}
+        segment_length: {type: string}
+        job_band: *positive
+        ref_time: *time

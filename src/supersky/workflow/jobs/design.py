@@ -1,0 +1,31 @@
+"""The best search for one entry of the config's `searches`."""
+
+from typing import Any
+
+from supersky.formats.provenance import Parameters
+from supersky.formats.segment_file import read_setup
+from supersky.observing.quantities import parse_angles, parse_range
+from supersky.observing.setups import Setup
+from supersky.observing.windows import ALL_DATA
+from supersky.workflow.jobs.job import Job
+
+_OF_THE_SETUP = ("detectors", "noise", "weights", "sft_timebase", "ephemeris")
+
+
+def arguments_of(entry: Parameters) -> tuple[Setup, dict[str, Any]]:
+    """What `supersky.design` takes. A range is a pair, or text as on the command line."""
+    options = {key: value for key, value in entry.items() if key not in ("name", "sha256")}
+    own = {key: options.pop(key) for key in _OF_THE_SETUP if key in options}
+    setup = read_setup(options.pop("segment_file"), **own, **ALL_DATA)
+    for key in options.keys() & {"freq", "f1dot", "f2dot", "f3dot"}:
+        options[key] = parse_range(key, ",".join(options[key]))
+    for key in options.keys() & {"alpha", "delta"}:
+        options[key] = parse_angles(key, ",".join(options[key]), hours=key == "alpha")
+    return setup, options
+
+
+def run(job: Job) -> None:
+    from supersky.search.designing import design  # which reading the config must not wait for
+
+    setup, options = arguments_of(job.config)
+    design(setup, **options).write(job.outputs[0].parent)

@@ -1,0 +1,28 @@
+"""The config's `searches`, as the parameters of each one's job."""
+
+import re
+
+from supersky.errors import InputError
+from supersky.formats.provenance import Parameters
+from supersky.observing.quantities import NUMBER
+from supersky.workflow.config import Config
+from supersky.workflow.jobs.design import arguments_of
+from supersky.workflow.setup_list import file_digest
+
+
+def expand_searches(searches: list[Config], shared: Parameters) -> dict[str, Parameters]:
+    """By name. Their files are read now, so that a fault shows before any job starts."""
+    found: dict[str, Parameters] = {}
+    for index, entry in enumerate(searches):
+        try:
+            if entry["name"].lower() in map(str.lower, found):
+                raise InputError(f"the name {entry['name']!r} is taken by another search")
+            curves = [noise for noise in entry.get("noise", ()) if not re.fullmatch(NUMBER, noise)]
+            optional = filter(None, (entry.get("timings"), shared["ephemeris"]))
+            digests = list(map(file_digest, [*entry["segment_file"], *curves, *optional]))
+            found[entry["name"]] = {**shared, **entry, "sha256": digests}
+            setup, options = arguments_of(found[entry["name"]])
+            setup.data_weights(options["freq"])
+        except InputError as error:
+            raise InputError(f"config: searches[{index}]: {error}") from None
+    return found
