@@ -14,8 +14,10 @@ rule all:
     input:
         FIGURE_FILES,
         TABLE_FILES,
+        "<results>/index.html",
 
 
 include: "rules/simulation.smk"
 include: "rules/tables.smk"
+include: "rules/searches.smk"
 include: "rules/figures.smk"

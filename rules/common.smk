@@ -11,6 +11,7 @@ sys.path.insert(0, str(TOP / "src"))
 from snakemake.settings.types import DeploymentMethod
 
 from supersky.errors import InputError
+from supersky.formats.design_summary import DESIGN_FILES
 from supersky.workflow.catalogue import FIGURES, TABLES
 from supersky.workflow.campaign import FAMILIES, GEOMETRY, Campaign
 from supersky.workflow.config import as_typed, load_config
@@ -70,9 +71,11 @@ def one_of(names):
 SCORECARD_PAGES = multiext("<results>/tables/scorecard", ".md", ".html")
 TABLE_FILES = [*tables_of(*TABLES.values()), *SCORECARD_PAGES]
 FIGURE_FILES = expand("<results>/figures/{name}.{kind}", name=FIGURES, kind=["png", "pdf"])
+SEARCH_FILES = expand("<results>/searches/{name}/{file}", name=campaign.searches, file=DESIGN_FILES)
 
 
 wildcard_constraints:
     setup=one_of(campaign.setups),
+    search=one_of(campaign.searches),
     figure=one_of(FIGURES),
     chunk=r"\d+",

@@ -1,4 +1,4 @@
-# Figures, each drawn from the table of its name, and the copy of a run that git tracks.
+# Figures, each drawn from the table of its name, the run's page, and its copy for git.
 
 
 rule figure:
@@ -24,6 +24,27 @@ rule figure:
         job=lambda wildcards: campaign.figure_job(wildcards.figure),
         title=lambda wildcards: FIGURES[wildcards.figure].title,
         caption=lambda wildcards: FIGURES[wildcards.figure].caption,
+    shell:
+        JOB
+
+
+rule page:
+    """The whole run on one page."""
+    input:
+        TABLE_FILES,
+        FIGURE_FILES,
+        SEARCH_FILES,
+    output:
+        "<results>/index.html",
+    log:
+        "<results>/logs/page.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=SNAKEMAKE_MB + 300,
+        runtime=5,
+    params:
+        job=lambda wildcards: campaign.page_job(),
     shell:
         JOB
 

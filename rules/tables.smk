@@ -157,3 +157,22 @@ rule scorecard:
         job=lambda wildcards: campaign.pooled_job("scorecard", "template_counts"),
     shell:
         JOB
+
+
+rule open_question:
+    """Beyond the paper: the best depth for a budget, against the span."""
+    input:
+        RECORDS,
+    output:
+        reported_tables("open_question"),
+    log:
+        "<results>/logs/open_question.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=SNAKEMAKE_MB + 700,
+        runtime=10,
+    params:
+        job=lambda wildcards: campaign.open_question_job(),
+    shell:
+        JOB

@@ -13,6 +13,7 @@ from supersky.workflow.catalogue import FIGURES
 from supersky.workflow.config import DEFAULTS, Config, keys_affecting
 from supersky.workflow.fingerprint import fingerprint
 from supersky.workflow.jobs.trial_plan import row_groups
+from supersky.workflow.search_list import expand_searches
 from supersky.workflow.setup_list import expand_setups, file_digest
 
 FAMILIES = {"supersky": "trials", "global_correlation": "global_correlation_trials"}
@@ -22,6 +23,7 @@ _SIGNALS = keys_affecting("signals")
 # Nanoseconds on one core for a signal in a segment: a fixed part, and one for each detector-day
 _PAIR_COST = {"supersky": (55, 22), "global_correlation": (300, 500)}
 _ROW_COST = 250  # nanoseconds to draw and write a trial, or to read and bin it
+_TRIALS_A_SIGNAL = 100  # which is followed to its loudest template
 _SECONDS_A_THREAD = 60
 _MOST_THREADS = 8
 _RUNTIME_MARGIN = 4
@@ -29,10 +31,12 @@ _RUNTIME_MARGIN = 4
 
 class Campaign:
     def __init__(self, config: Config) -> None:
+        self._config = config
         self._values: Config = {**DEFAULTS, **config, "ephemeris_sha256": None}
         if "ephemeris" in config:
             self._values["ephemeris_sha256"] = file_digest(config["ephemeris"])
         self.setups = expand_setups(config, self._select(*GEOMETRY))
+        self.searches = expand_searches(self._values["searches"], self._select("seed", "ephemeris"))
 
     def job(self, module: str, *keys: str) -> str:
         """A job that depends on these keys of the config."""
@@ -61,6 +65,17 @@ class Campaign:
         first = {key: self._values[key][:1] for key in ("frequencies", "mismatch_pairs")}
         parameters = {**self._select(*_SIGNALS), **first, "name": self.example_setup}
         return _as_text(_described("example_trial", parameters))
+
+    def open_question_job(self) -> str:
+        signals = min(max(self._values["trials"] // _TRIALS_A_SIGNAL, 32), 256)
+        keys = "seed", "template_counts", "budgets", *GEOMETRY
+        return _as_text(_described("open_question", {**self._select(*keys), "signals": signals}))
+
+    def design_job(self, search: str) -> str:
+        return _as_text(_described("design", self.searches[search]))
+
+    def page_job(self) -> str:
+        return _as_text(_described("page", {"config": self._config}))
 
     def figure_job(self, figure: str) -> str:
         drawn_by = f"supersky.paper.figures.{FIGURES[figure].drawn_by}"

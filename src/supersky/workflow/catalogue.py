@@ -128,6 +128,15 @@ FIGURES = {
         "Bars are our 95% intervals, and the band is ±0.35. An entry without any event stands "
         "at ∞.",
     ),
+    "open_question_depth": Figure(
+        "open_question",
+        "open_question.draw",
+        "Beyond the paper",
+        "The best sensitivity depth that a budget buys, against the span, for the parameter space "
+        "of Figure 13 and contiguous segments of at least a day. (a) With the supersky count. (b) "
+        "With the global-correlation count, as if so few templates lost no more; (a) is repeated "
+        "faintly. Depths are at 90% confidence and a false-alarm chance of 1%, in Gaussian noise.",
+    ),
 }
 
 # table -> the job that writes it
