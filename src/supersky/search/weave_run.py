@@ -89,16 +89,16 @@ class WeaveRun:
         margins = (lattices.boxes + lattices.steps) / 2
         margins[:, :2] = lattices.boxes[:, :2] / 2
         lows, highs = self.coherent_bounds[0] - margins, self.coherent_bounds[1] + margins
-        bands = np.empty((len(lows), 2))
-        for k, metric in enumerate(self.metrics.coherent):
-            sky = on_sphere(lows[k, :2] + _GRID * (highs - lows)[k, :2]) @ metric.axes
-            shifts = sky @ metric.offsets.T
-            ranges = np.array([lows[k, 2:] - shifts.max(axis=0), highs[k, 2:] - shifts.min(axis=0)])
-            terms = (
-                spin_shift(self.setup.segments[k] - self.setup.ref_time, ranges.shape[1])[:, :1]
-                * ranges
-            )
-            bands[k] = terms.min(axis=1).sum(axis=1).min(), terms.max(axis=1).sum(axis=1).max()
+        grids = lows[:, None, :2] + _GRID * (highs - lows)[:, None, :2]
+        aligned = on_sphere(grids.reshape(-1, 2)).reshape(len(lows), -1, 3)
+        offsets = np.array([metric.offsets @ metric.axes.T for metric in self.metrics.coherent])
+        shifts = offsets @ aligned.transpose(0, 2, 1)
+        ranges = np.stack([lows[:, 2:] - shifts.max(axis=2), highs[:, 2:] - shifts.min(axis=2)], 1)
+        times = self.setup.segments.ravel() - self.setup.ref_time
+        slopes = spin_shift(times, ranges.shape[2])[:, 0].reshape(len(lows), 2, 1, -1)
+        terms = slopes * ranges[:, None]  # segment, its end, the range's end, spin
+        lowest, highest = terms.min(axis=2).sum(axis=2), terms.max(axis=2).sum(axis=2)
+        bands = np.column_stack([lowest.min(axis=1), highest.max(axis=1)])
         return bands * (1 + _DOPPLER_WING * np.array([-1, 1]))
 
     @property
