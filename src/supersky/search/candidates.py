@@ -138,7 +138,7 @@ class Problem:
         """Within the budget and the memory, for which the jobs may shrink; or None."""
         while search := self.search(choice, start):
             search, costs = self._afforded(search, choice.tilt, budget)
-            if costs.core_hours > 1.2 * budget:
+            if costs.core_hours > (1.2 if search.semi_mismatch > COARSEST[1] / 2 else 2) * budget:
                 return None
             if costs.megabytes.max() <= 0.9 * self.megabytes:
                 return self._assessed(choice, search, costs, _ROUGH_SIGNALS)
@@ -176,12 +176,16 @@ class Problem:
         return None
 
     def _afforded(self, search: Search, tilt: int, budget: float) -> tuple[Search, Costs]:
+        """The costs are from just before the last change of the maxima."""
+        near = 0
         for _ in range(8):
-            costs = search.costs(self.timings)
-            coh, semi = _proposal(search, costs, tilt, budget)
-            settled = np.allclose(np.log([coh, semi]), np.log(maxima_of(search)), atol=0.15)
+            costs, present = search.costs(self.timings), np.log(maxima_of(search))
+            change = np.log(_proposal(search, costs, tilt, budget)) - present
+            # The costs of small patches are noisy, so the proposals near the end are averaged.
+            near += bool(np.abs(change).max() < 0.5)
+            coh, semi = np.exp(present + change / max(near, 1)).tolist()
             search = replace(search, coh_mismatch=coh, semi_mismatch=semi)
-            if settled:
+            if near == 3 or np.abs(change).max() < 0.15:
                 break
         return search, costs
 
@@ -189,18 +193,20 @@ class Problem:
         self, choice: Choice, maxima: tuple[float, float], costs: Costs
     ) -> Choice | None:
         """Fewer frequencies or less sky, whichever saves more memory for its time."""
-        step = int(np.clip(np.log2(costs.megabytes.max() / self.megabytes) + 1, 1, 4))
-        options = {}
-        for other in (
-            choice._replace(band=max(choice.band - step, 0)),
-            choice._replace(patches=choice.patches + step),
-        ):
-            if other != choice and self.allows(other) and (search := self.search(other, maxima)):
-                new = search.costs(self.timings)
-                saved = np.log(costs.megabytes.max() / new.megabytes.max())
-                if saved > 0.01:
-                    options[other] = saved / max(np.log(new.core_hours / costs.core_hours), 0.02)
-        return max(options, key=options.__getitem__, default=None)
+        excess = costs.megabytes.max() / self.megabytes
+        options: dict[Choice, float] = {}
+        for step in range(1 if excess < 2 else 2 if excess < 16 else 4, 7, 2):
+            narrower = choice._replace(band=max(choice.band - step, 0))
+            for other in (narrower, choice._replace(patches=choice.patches + step)):
+                search = self.search(other, maxima) if self.allows(other) else None
+                if search and other != choice:
+                    new = search.costs(self.timings)
+                    saved = np.log(costs.megabytes.max() / new.megabytes.max())
+                    lost = max(np.log(new.core_hours / costs.core_hours), 0.02)
+                    options |= {other: saved / lost} if saved > 0.01 else {}
+            if options:
+                return max(options, key=options.__getitem__)
+        return None
 
     def _assessed(self, choice: Choice, search: Search, costs: Costs, signals: int) -> Candidate:
         templates = float(costs.semicoherent_templates.sum())

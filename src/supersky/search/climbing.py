@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from supersky.constants import DAY
-from supersky.search.candidates import Candidate, Choice, Problem, maxima_of
+from supersky.search.candidates import COARSEST, Candidate, Choice, Problem, maxima_of
 
 # (field of a choice, its steps)
 _SEGMENT_MOVES = [("length", (2, -2)), ("shortening", (2, -2))]
 _JOB_MOVES = [("band", (2, -2)), ("patches", (3, -3))]
 _FINE_MOVES = [(name, (1, -1)) for name in ("length", "shortening", "tilt", "price", "band")]
-_FINE_MOVES += [("stretch", (1, 2)), ("patches", (2, -2))]
+_FINE_MOVES += [("stretch", (1, 2)), ("patches", (-1, 1)), ("patches", (-2, 2))]
 _WORTHWHILE = 1.001
 _SCANNED_DEPTH = 0.85  # of the best, below which longer and shorter segments are not tried
 _USUAL_BAND, _USUAL_JOB_HOURS = 0.1, (0.25, 24)
@@ -55,7 +55,7 @@ class Climber:
     def follow(self, known: Candidate) -> None:
         """A quick look from the best search of another budget."""
         if self._find_any(known.choice, maxima_of(known.search)):
-            self._climb(self.ranked[0], _SEGMENT_MOVES)
+            self._climb(self.ranked[0], _SEGMENT_MOVES + _JOB_MOVES)
 
     def _find_any(self, choice: Choice, maxima: tuple[float, float]) -> bool:
         return any(self._try(cheaper, maxima) for cheaper in _ever_cheaper(self._problem, choice))
@@ -136,3 +136,9 @@ def least_budget(problem: Problem) -> float | None:
     """Core-hours for which there surely is a search, or None if none fits in the memory."""
     hours = [problem.coarsest_hours(choice) for choice in _cheapest(problem)]
     return min(filter(None, hours), default=None)
+
+
+def last_resort(problem: Problem, budget: float) -> Candidate | None:
+    """One of the searches behind `least_budget`, in full."""
+    found = (problem.exact(each, budget, (COARSEST[1], COARSEST[1])) for each in _cheapest(problem))
+    return next(filter(None, found), None)

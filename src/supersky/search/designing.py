@@ -13,7 +13,7 @@ from supersky.observing.setup_parts import checked_ref_time
 from supersky.observing.setups import Setup, WeaveSettings
 from supersky.observing.typed_values import duration, in_unit, megabytes
 from supersky.search.candidates import Candidate, Problem, maxima_of
-from supersky.search.climbing import Climber, least_budget
+from supersky.search.climbing import Climber, last_resort, least_budget
 from supersky.search.cost import timings_from
 from supersky.search.depth import DEFAULT_CONFIDENCE, checked_criterion
 from supersky.search.job_table import job_table
@@ -137,14 +137,15 @@ def design(
         climber = Climber(problem, budget, step)
         climber.find_best()
         finalists = _finalists(problem, budget, climber.ranked, step)
-        by_budget = _by_budget(problem, budget, climber.ranked[0], step)
+        ranked = climber.ranked or finalists
+        by_budget = _by_budget(problem, budget, ranked[0], step)
     best = finalists[0]
     _warn_of(best, memory)
     chosen = best.search.data.setup
     chosen.weave = WeaveSettings(
         best.search.jobs.space.spindowns, job_patches=best.search.jobs.patches
     )
-    tried = pd.DataFrame(map(_option, climber.ranked))
+    tried = pd.DataFrame(map(_option, ranked))
     return Design(
         _option(best),
         [_option(each) for each in finalists if each.depth > _NEAR_TIE * best.depth],
@@ -182,6 +183,8 @@ def _finalists(
         return sorted(found.values(), key=lambda candidate: -candidate.depth)
     if (least := least_budget(problem)) is None:
         raise InputError(f"no search of these data fits in {problem.megabytes:g} MB for each job")
+    if least <= budget and (only := last_resort(problem, budget)):
+        return [only]
     raise InputError(
         f"a budget of {budget:g} core-hours buys no search; "
         f"the least that would is {1.1 * least:.2g}"
