@@ -1,0 +1,51 @@
+"""Costs. CPU time depends on the machine's load, so only `./run study weave_costs` compares it."""
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from helpers.samples import regular_setup, with_sfts
+from helpers.searches import CAS_A, H1_L1, search, weave_run
+from references import weave
+
+from supersky import InputError, SetupWarning, plan
+from supersky.formats.weave_timings import read_timings
+from supersky.search.cost import DEFAULT_TIMINGS
+from supersky.search.prediction import Data, Search
+from supersky.search.splitting import Jobs
+
+SETUP = with_sfts(regular_setup(6, 2, 30, **H1_L1))
+
+
+def totals(jobs, maxima=(0.3, 2)):
+    costs = Search(Data(SETUP, 1), jobs, *maxima).costs(DEFAULT_TIMINGS)
+    return np.array([costs.semicoherent_templates.sum(), costs.core_hours, costs.megabytes.max()])
+
+
+def test_a_wide_band_costs_what_its_jobs_do():
+    jobs = Jobs(weave_run(SETUP, search((50, 199), (-1e-9, 0), 2, 0.3)).space, 10)
+    each = np.array([totals(Jobs(jobs.part(k))) for k in range(15)])
+    assert totals(jobs) == pytest.approx([*each.sum(axis=0)[:2], each[:, 2].max()], rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_few_patches_stand_for_all():
+    jobs = Jobs(weave_run(SETUP, search((400, 400.1), (-1e-9, 0), 2, 0.3)).space, patches=64)
+    each = np.array([totals(Jobs(jobs.part(0, (k + 0.5) / 64))) for k in range(64)])
+    assert totals(jobs) == pytest.approx([*each.sum(axis=0)[:2], each[:, 2].max()], rel=0.2)
+
+
+@pytest.mark.slow
+def test_memory_and_timings_from_the_real_weave(tmp_path):
+    options = search((100, 100.3), (-3e-11, 0), 0.5, 0.3, **CAS_A)
+    real = weave.Search(tmp_path, SETUP, **options)
+    with pytest.raises(InputError, match="--time-search"):
+        read_timings(real.run("--simulate-search"))
+    output = real.run(*real.data_options(noisy=True), "--time-search")
+    header = fits.getheader(output)
+    header["CPU TOTAL"] = 0.1
+    with pytest.warns(SetupWarning, match="too short"):
+        fits.PrimaryHDU(header=header).writeto(tmp_path / "short.fits", output_verify="ignore")
+        found = plan(SETUP, **options, timings=tmp_path / "short.fits", trials=1)
+    assert found.memory_mb == pytest.approx(header["PEAKMEM"] * 2**20 / 1e6, rel=0.3)
+    assert found.timings == str(tmp_path / "short.fits")
+    assert found.core_hours != plan(SETUP, **options, trials=1).core_hours
