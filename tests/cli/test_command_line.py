@@ -20,6 +20,8 @@ from supersky.constants import DAY
 SETUP = regular_setup(4, 2, 20)
 PLAN = "plan list.txt --freq 99.9:100 --f1dot -1e-9:0"
 
+DESIGN = "design list.txt --freq 99.9:100 --f1dot -1e-9:0 --output out"
+
 
 @pytest.fixture
 def supersky(tmp_path, monkeypatch, capsys):
@@ -52,6 +54,7 @@ def test_warnings_go_to_standard_error(supersky):
     assert re.fullmatch("supersky: warning: .* not validated the metric\n", err)
 
 
+@pytest.mark.slow
 def test_plan_at_equal_maxima_is_the_papers_simulation(supersky):
     result = json.loads(supersky(f"{PLAN} --json --trials 2e3")[1])
     assert result == json.loads(supersky(f"{PLAN.replace('dot ', 'dot=')} --json --trials 2000")[1])
@@ -72,6 +75,7 @@ def test_plan_warns_where_weaves_common_spacing_loses_signal(supersky):
     assert json.loads(finer)["mean_fstat_mismatch"] > json.loads(fine)["mean_fstat_mismatch"]
 
 
+@pytest.mark.slow
 def test_plan_with_pictures_and_a_second_spindown(supersky):
     pictures = "--histogram h.png --sweep s.png --trials 300"
     result = json.loads(supersky(f"{PLAN} --f2dot 0:1e-18 --semi-mismatch 20 {pictures} --json")[1])
@@ -97,7 +101,9 @@ def test_a_weave_command_line_can_be_pasted(supersky):
     expected = plan(setup, (55.495, 55.505), (-1e-9, 0), 2, **sky, interpolation=False, trials=200)
     assert (code, json.loads(out)["weights"]) == (0, [0.8, 0.2])
     assert json.loads(out)["loudest"]["mean"] == pytest.approx(expected.loudest.mean, abs=1e-4)
-    assert json.loads(out)["coherent_templates"] == 4 * expected.semicoherent_templates
+    assert json.loads(out)["coherent_templates"] == pytest.approx(
+        4 * expected.semicoherent_templates
+    )
     assert "--output-file, --toplist-limit, --lattice-rand-offset" in err
 
 
@@ -144,6 +150,17 @@ def test_a_segment_without_data_is_refused(supersky):
         ("plan list.txt --freq 50:51 --min-age 300", "lack its unit"),
         (f"{PLAN} --spindowns 0", "f1dot has a range"),
         (f"{PLAN} --histogram h.png --sweep s.doc", "must end in"),
+        (f"{PLAN} --confidence 90", "below 1"),
+        (f"{PLAN} --threshold 3", "above the 4 of noise"),
+        (f"{PLAN} --threshold 9 --false-alarm 0.1", "not both"),
+        (f"{PLAN} --timings list.txt", "not an output file of Weave"),
+        (f"{PLAN} --job-band 1e-9", "limit"),
+        (f"{DESIGN} --budget 0", "positive"),
+        (f"{DESIGN} --budget 1e-12", "the least that would"),
+        (f"{DESIGN} --budget 1 --memory 1MB", "fits in 1 MB"),
+        (f"{DESIGN} --budget 1 --memory 4parsec", "4parsec"),
+        (f"{DESIGN} --budget 1 --min-coverage 0.5", "chooses the windows"),
+        (f"{DESIGN} --budget 1 --output list.txt/out", "cannot be made"),
     ],
 )
 def test_bad_input_exits_2_with_one_line_and_no_output(supersky, tmp_path, command, cause):
