@@ -1,4 +1,4 @@
-"""The measurements behind docs/results.md and docs/against-weave.md that need LALSuite.
+"""The measurements behind docs/results.md and docs/against-weave.md.
 
 ./run study [NAME ...]    all of them take about an hour on two cores
 """
@@ -11,6 +11,7 @@ from helpers.samples import metric_difference, random_signals, regular_setup
 from references import oracle
 
 from measurements import weave_studies
+from measurements.design_studies import design_grid
 from measurements.parallel import in_parallel
 from supersky import compute_metrics, fstat_mismatch, simulate
 from supersky.metrics.metric import sky_vectors
@@ -100,6 +101,7 @@ STUDIES = [
     lower_tail,
     coherent_anomaly,
     *weave_studies.STUDIES,
+    design_grid,
 ]
 
 if __name__ == "__main__":
