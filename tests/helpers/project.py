@@ -59,9 +59,9 @@ class Run:
         return done.stdout
 
     def pending(self, **changes):
-        """How many jobs of each rule Snakemake would run."""
+        """How many jobs of each rule Snakemake would run, but for the page that follows them."""
         plan = self.finish("--dry-run", **changes)
-        return Counter(re.findall(r"^(?:local)?rule (?!all:)(\w+):", plan, re.MULTILINE))
+        return Counter(re.findall(r"^(?:local)?rule (?!all:|page:)(\w+):", plan, re.MULTILINE))
 
     def digests(self, *directories):
         return {

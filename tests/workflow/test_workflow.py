@@ -1,6 +1,7 @@
 """The whole workflow on the reduced config, and what each change reruns."""
 
 import json
+import re
 import shutil
 from collections import Counter
 
@@ -26,7 +27,8 @@ SEGMENT_FILE = "it's $(touch pwned) {x}; <b>&.txt"
 SETUPS = 6  # five of the reduced config, and one from that file
 POOLED = ["underestimation", "relative_errors", "distributions", "scorecard"]
 FROM_METRICS = ["refinement", "template_counts"]
-ALL_BUT_FIGURES_1_AND_2 = len(FIGURES) - 2
+OF_THE_SETUPS = len(FIGURES) - 3  # all but Figures 1 and 2, and the open question
+OPEN_QUESTION = Counter(open_question=1, figure=1)
 
 
 @pytest.fixture(scope="module")
@@ -89,17 +91,18 @@ def test_results_record_what_made_them(run):
     for header in headers:
         assert header["format_version"] == 1
         assert header["versions"]["numpy"] == np.__version__
-        assert header["seed"] == (1 if "frequencies" in header["parameters"] else None)
+        assert header["seed"] == (
+            1 if {"frequencies", "budgets"} & {*header["parameters"]} else None
+        )
     assert set(read_table(run.results / "tables" / "scorecard.csv").verdict) == {"too few trials"}
 
 
 FIGURES_ONLY = Counter(figure=len(FIGURES))
-AFTER_TRIALS = Counter(POOLED, summarise=SETUPS, figure=len(FIGURES) - 4)
+AFTER_TRIALS = Counter(POOLED, summarise=SETUPS, figure=OF_THE_SETUPS - 2)
 SIMULATIONS = AFTER_TRIALS + Counter(simulate=2 * SETUPS, example_trial=1, figure=1)
-ONE_SETUP = Counter(
-    POOLED + FROM_METRICS, metrics=1, simulate=2, summarise=1, figure=ALL_BUT_FIGURES_1_AND_2
-)
-EVERYTHING = SIMULATIONS + Counter(FROM_METRICS, metrics=SETUPS, ellipsoids=1, figure=3)
+ONE_SETUP = Counter(POOLED + FROM_METRICS, metrics=1, simulate=2, summarise=1, figure=OF_THE_SETUPS)
+EVERYTHING = SIMULATIONS + OPEN_QUESTION
+EVERYTHING += Counter(FROM_METRICS, metrics=SETUPS, ellipsoids=1, figure=3)
 BUT_THE_FILE_SETUP = EVERYTHING - Counter(metrics=1, simulate=2, summarise=1)
 
 
@@ -109,14 +112,15 @@ BUT_THE_FILE_SETUP = EVERYTHING - Counter(metrics=1, simulate=2, summarise=1)
         ({}, Counter()),
         ({"trials": "2e3", "frequencies": ["1e2", 1000.0], "detectors": "l1"}, Counter()),
         ({"figure_dpi": 90}, FIGURES_ONLY),
-        ({"seed": 2}, SIMULATIONS),
+        ({"seed": 2}, SIMULATIONS + OPEN_QUESTION),
+        ({"budgets": 1e4}, OPEN_QUESTION),
         ({"mismatch_pairs": [[0.2, 0.2]]}, SIMULATIONS),
         ({"trials": 2001}, AFTER_TRIALS + Counter(simulate=SETUPS)),
         ({"detectors": ["H1"]}, BUT_THE_FILE_SETUP),
         ({"ref_time": T0 + 1}, BUT_THE_FILE_SETUP),
         (
             {"template_counts": {"max_mismatch": 0.2}},
-            Counter(template_counts=1, scorecard=1, figure=1),
+            Counter(template_counts=1, scorecard=1, figure=1) + OPEN_QUESTION,
         ),
     ],
     ids=lambda value: ",".join(value) if type(value) is dict else "",
@@ -130,7 +134,7 @@ def test_a_changed_parameter_reruns_what_depends_on_it(run, changes, reruns):
     [
         ("src/supersky/formats/picture_style.py", FIGURES_ONLY),
         ("src/supersky/paper/figures/sky_maps.py", Counter(figure=2)),
-        ("src/supersky/kernels/trigonometry.py", SIMULATIONS),
+        ("src/supersky/kernels/trigonometry.py", SIMULATIONS + OPEN_QUESTION),
         ("src/supersky/metrics/phase_metric.py", EVERYTHING),
         ("src/supersky/search/planning.py", Counter()),
         (SEGMENT_FILE, ONE_SETUP),
@@ -161,11 +165,37 @@ def test_report_and_publish(run):
     (published / "tables").mkdir(parents=True)
     (published / "tables" / "outdated.csv").touch()
     run.finish("publish")
+    assert "figures/fig13_template_counts.png" in (published / "README.md").read_text()
     assert len(list(published.glob("figures/*.png"))) == len(FIGURES)
     assert not (published / "tables" / "outdated.csv").exists()
     assert len(read_table(published / "tables" / "underestimation.csv")) == SETUPS
     assert yaml.safe_load((published / "config.yaml").read_text())["trials"] == 2000
     assert run.pending() == Counter()
+
+
+def test_the_page_has_every_figure_and_needs_no_network(run):
+    page = (run.results / "index.html").read_text()
+    addresses = re.findall(r'(?:src|href)="([^#"][^"]*)"', page)
+    assert [a for a in addresses if a.endswith(".png")] == [f"figures/{n}.png" for n in FIGURES]
+    assert all((run.results / address).is_file() for address in addresses)
+    assert ("touch pwned" in page, "<b>" in page, "<script" in page) == (True, False, False)
+    assert "rule page:" in run.finish("--dry-run", trials_per_job=10**6 + 1)
+    assert "rule page:" not in run.finish("--dry-run", trials="2e3")
+
+
+def test_a_search_is_designed_and_reruns_alone(run):
+    space = {"freq": "100:100.1", "f1dot": [-1e-9, 0], "alpha": 1, "delta": "-8:48:00"}
+    first = {"name": "near", "segment_file": SEGMENT_FILE, **space, "budget": 1e-4}
+    assert run.pending(searches=[first]) == Counter(design=1)
+    run.finish(searches=[first])
+    summary = json.loads((run.results / "searches" / "near" / "design.json").read_text())
+    assert 0 < summary["best"]["core_hours"] <= 1e-4
+    assert "searches/near/jobs.csv" in (run.results / "index.html").read_text()
+    assert run.pending(searches=[first | {"name": "far"}, first]) == Counter(design=1)
+    assert run.pending(searches=[first | {"budget": 2e-4}]) == Counter(design=1)
+    assert run.pending(searches=[first], trials=2001)["design"] == 0
+    with edited(run.directory / SEGMENT_FILE, "# changed\n"):
+        assert run.pending(searches=[first])["design"] == 1
 
 
 def test_adding_or_removing_a_setup_leaves_the_others_as_they_were(run):
