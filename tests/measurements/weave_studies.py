@@ -131,7 +131,8 @@ def weave_refused_setups():
 
 
 GAPPED = with_sfts(regular_setup(12, 2, 60, **H1_L1))
-CALIBRATION = GAPPED, search((100, 100.05), (-1e-9, 0), 0.3, 0.3, f2dot=(0, 6e-17), **CAS_A)
+# Over some sky, or there would be too few barycentrings to time
+CALIBRATION = GAPPED, search((150, 150.05), (-3e-10, 0), 0.3, 0.3, **box((3, 3.04), (0.3, 0.34)))
 TIMED = [
     (regular_setup(4, 1, **H1_L1), search((60, 60.1), SLOW, 0.5, 0.3)),
     (GAPPED, search((200, 200.05), (-3e-11, 0), 8, 0.5, **patch(400, 77))),

@@ -30,8 +30,8 @@ class Timings:
 
 
 def fft_slowdown(size: ArrayLike) -> Array:
-    """Once an FFT outgrows a core's cache, each operation takes about four times as long."""
-    return np.asarray(np.interp(np.log2(size), [17, 19], [1, 4]))
+    """Once an FFT outgrows a core's cache, each operation takes 2.7 to 4 times as long."""
+    return np.asarray(np.interp(np.log2(size), [17, 19], [1, 3.3]))
 
 
 def read_timings(path: Path) -> Timings:

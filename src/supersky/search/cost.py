@@ -19,13 +19,13 @@ from supersky.search.weave_run import WeaveRun
 
 # Measured by `./run study weave_costs`
 DEFAULT_TIMINGS = Timings(
-    bin=2.7e-8,
-    spin=3.0e-8,
-    fft=1.1e-10,
-    barycentring=1.0e-7,
-    sum=1.3e-10,
-    template=5.2e-10,
-    query=2.7e-6,
+    bin=2.0e-8,
+    spin=2.0e-8,
+    fft=9.7e-11,
+    barycentring=6.8e-8,
+    sum=1.2e-10,
+    template=4.9e-10,
+    query=2.1e-6,
     source="LALSuite 8.0.2 on an AMD EPYC (Zen 4)",
 )
 
