@@ -4,6 +4,7 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ Parameters = dict[str, Any]
 _PACKAGES = ["astropy", "matplotlib", "numba", "numpy", "pandas", "pyarrow", "pyerfa", "scipy"]
 
 
+@cache
 def package_versions() -> dict[str, str]:
     versions = {name: metadata.version(name) for name in _PACKAGES}
     return {"supersky": supersky.__version__, "python": platform.python_version(), **versions}

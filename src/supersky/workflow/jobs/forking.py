@@ -1,0 +1,29 @@
+"""Handing a job to the fork server, if its run has one. This module must be quick to import."""
+
+import json
+import os
+import socket
+import sys
+
+ADDRESS = "SUPERSKY_FORK_SERVER"  # the environment variable with the path of its socket
+
+
+def hand_over(words: list[str]) -> int | None:
+    """The job's exit status, or None if it has to run in this process."""
+    # A loaded numba keeps its number of threads, and jobs with several are long anyway.
+    if ADDRESS not in os.environ or os.environ.get("NUMBA_NUM_THREADS") != "1":
+        return None
+    request = {"words": words, "directory": os.getcwd(), "environment": dict(os.environ)}
+    with socket.socket(socket.AF_UNIX) as server:
+        try:
+            server.connect(os.environ[ADDRESS])
+            socket.send_fds(server, [b"\n"], [sys.stdout.fileno(), sys.stderr.fileno()])
+            server.sendall(json.dumps(request).encode() + b"\n")
+            if not server.recv(1):  # which says that the job has started
+                return None
+        except OSError:
+            return None
+        if status := server.recv(1):
+            return status[0]
+    print("supersky: the job was killed, perhaps for want of memory", file=sys.stderr, flush=True)
+    return 1
