@@ -4,6 +4,7 @@ min_version("9.27")
 
 
 include: "rules/common.smk"
+include: "rules/hooks.smk"
 
 
 report: "rules/captions/workflow.rst"

@@ -23,6 +23,8 @@ _SIGNALS = keys_affecting("signals")
 # Nanoseconds on one core for a signal in a segment: a fixed part, and one for each detector-day
 _PAIR_COST = {"supersky": (55, 22), "global_correlation": (300, 500)}
 _ROW_COST = 250  # nanoseconds to draw and write a trial, or to read and bin it
+_START_SECONDS = 0.15
+_RULE_SECONDS = {"all": 0, "metrics": _START_SECONDS, "open_question": 15, "design": 60}
 _TRIALS_A_SIGNAL = 100  # which is followed to its loudest template
 _SECONDS_A_THREAD = 60
 _MOST_THREADS = 8
@@ -100,6 +102,14 @@ class Campaign:
     def minutes(self, setup: str, family: str) -> int:
         """A time limit that holds even if the job gets only one core."""
         return _time_limit(self._seconds(setup, family))
+
+    def expected_seconds(self, rule: str, wildcards: dict[str, str]) -> float:
+        """On one core, roughly, for the time that a run has left."""
+        if rule.startswith("simulate"):
+            return _START_SECONDS + self._seconds(wildcards["setup"], wildcards["family"])
+        if rule in ("summarise", "join_chunks"):
+            return _START_SECONDS + sum(map(self._rows, FAMILIES)) * _ROW_COST * 1e-9
+        return _RULE_SECONDS.get(rule, 1.5)
 
     def reading_minutes(self) -> int:
         return _time_limit(sum(map(self._rows, FAMILIES)) * _ROW_COST * 1e-9)

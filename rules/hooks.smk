@@ -1,0 +1,18 @@
+# Around the jobs of a run. None of it applies where another workflow imports this one.
+
+import atexit
+
+from supersky.workflow.jobs.fork_server import start_fork_server
+from supersky.workflow.progress import say_where_the_results_are, show_progress
+
+
+onstart:
+    if workflow.local_exec and not workflow.deployment_settings.deployment_method:
+        start_fork_server()
+    show_progress(workflow, campaign)
+
+
+# Unlike `onsuccess`, this comes last, and also when there was nothing to do.
+if workflow.modifier.is_main_snakefile() and workflow.is_main_process:
+    results = Path("results", config["run"]).absolute()
+    atexit.register(say_where_the_results_are, workflow, results, workflow.workdir_init)
