@@ -12,7 +12,7 @@ from snakemake.settings.types import DeploymentMethod
 
 from supersky.errors import InputError
 from supersky.formats.design_summary import DESIGN_FILES
-from supersky.workflow.catalogue import FIGURES, TABLES
+from supersky.workflow.catalogue import FIGURES, TABLES, tables_behind
 from supersky.workflow.campaign import FAMILIES, GEOMETRY, Campaign
 from supersky.workflow.config import as_typed, load_config
 from supersky.workflow.environment import export_job_environment, records_marker
@@ -51,10 +51,13 @@ METRIC_FILES = expand("<results>/metrics/{setup}.json", setup=campaign.setups)
 SUMMARY_FILES = expand("<results>/summaries/{setup}.npz", setup=campaign.setups)
 
 
-def tables_of(*jobs):
-    """The tables that these jobs write, and the header beside each."""
-    names = [name for name, job in TABLES.items() if job in jobs]
+def table_files(names):
+    """Each table, and the header beside it."""
     return expand("<results>/tables/{name}.{kind}", name=names, kind=["csv", "json"])
+
+
+def tables_of(*jobs):
+    return table_files([name for name, job in TABLES.items() if job in jobs])
 
 
 def reported_tables(job, caption="table"):

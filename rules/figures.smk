@@ -4,7 +4,7 @@
 rule figure:
     """Draw one figure."""
     input:
-        multiext("<results>/tables/{figure}", ".csv", ".json"),
+        lambda wildcards: table_files(tables_behind(wildcards.figure)),
     output:
         report(
             "<results>/figures/{figure}.png",

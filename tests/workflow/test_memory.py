@@ -40,7 +40,9 @@ def test_a_pooling_job_holds_one_summary_at_a_time(tmp_path, name):
     made_with = {"tables": {"supersky": {"setup": description}}}
     write_summary(summary, made_with, SetupSummary(description, families))
     tables = [tmp_path / f"{table}.csv" for table in TABLES]
-    refinement.run(Job({}, [Path(__file__).parents[1] / "formats" / "v1" / "metrics.json"], tables))
+    geometry = {"detectors": ["L1"], "weights": None, "ref_time": 1.1e9, "ephemeris": None}
+    stored = Path(__file__).parents[1] / "formats" / "v1" / "metrics.json"
+    refinement.run(Job(geometry, [stored], tables))
     job = import_module(f"supersky.workflow.jobs.{name}")
 
     def peak_memory(setups):

@@ -183,6 +183,30 @@ def test_the_page_has_every_figure_and_needs_no_network(run):
     assert "rule page:" not in run.finish("--dry-run", trials="2e3")
 
 
+def test_a_run_ends_with_the_scorecard_and_its_page(run):
+    tally, page = run.finish().splitlines()[-2:]
+    assert tally == "Of the paper's 39 claims, too few trials: 39."
+    assert page.endswith(str(run.results / "index.html"))
+    assert "index.html" not in run.finish("results/test/tables/scorecard.csv")
+
+
+@pytest.mark.parametrize("name", ["12_refinement", "13_template_counts"])
+def test_a_curve_runs_through_its_setups_and_between_them(run, name):
+    points, curve = (
+        read_table(run.results / "tables" / f"{k}{name}.csv") for k in ("fig", "curve")
+    )
+    assert curve.span_days.tolist() == list(range(3, 10))
+    expected = points[points.plotted][curve.columns].to_numpy(float)
+    assert curve.iloc[[0, -1]].to_numpy(float) == pytest.approx(expected, rel=1e-5)
+
+
+def test_more_budget_and_fewer_templates_go_deeper(run):
+    table = read_table(run.results / "tables" / "open_question_depth.csv")
+    depths = table.query("span_days == 80").pivot(index="budget", columns="family", values="depth")
+    assert np.all(np.diff(depths, axis=0) > 0)
+    assert np.all(depths.global_correlation > depths.supersky)
+
+
 def test_a_search_is_designed_and_reruns_alone(run):
     space = {"freq": "100:100.1", "f1dot": [-1e-9, 0], "alpha": 1, "delta": "-8:48:00"}
     first = {"name": "near", "segment_file": SEGMENT_FILE, **space, "budget": 1e-4}

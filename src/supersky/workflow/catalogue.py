@@ -11,6 +11,7 @@ class Figure:
     drawn_by: str  # a module of `paper.figures`, and its function
     title: str
     caption: str  # plain text
+    curve: str | None = None  # a second table, of what the metrics give between the setups
 
 
 _LINES = (
@@ -73,7 +74,9 @@ FIGURES = {
         "relative_errors.with_orientation",
         "Figure 7",
         "Figure 5(a), with the orientation β of the semicoherent sky plane in black: 0 is the "
-        f"equator, 1 the ecliptic. {_LINES}",
+        "equator, 1 the ecliptic. Its circles are the mean over the run's setups, and its curve is "
+        f"for contiguous 3-day segments; longer ones turn sooner. {_LINES}",
+        "curve07_orientation",
     ),
     "fig08_sky_maps_contiguous": Figure(
         "distributions",
@@ -111,15 +114,19 @@ FIGURES = {
         "bank_sizes.refinement",
         "Figure 12",
         "Refinement of the supersky (solid) and global-correlation (dashed) metric, for "
-        "contiguous 1-day segments. The global-correlation formulas are second-hand.",
+        "contiguous 1-day segments. Markers are the run's setups. The global-correlation formulas "
+        "are second-hand.",
+        "curve12_refinement",
     ),
     "fig13_template_counts": Figure(
         "template_counts",
         "bank_sizes.template_counts",
         "Figure 13",
         "Semicoherent templates for contiguous 1-day segments: supersky (solid), Pletsch "
-        "(dashed), Brady and Creighton (dash-dotted). Both rivals' formulas are second-hand, "
-        "and the Brady and Creighton curve is a reconstruction, uncertain by a factor of 3.",
+        "(dashed), Brady and Creighton (dash-dotted). Markers are the run's setups. Both rivals' "
+        "formulas are second-hand, and the Brady and Creighton curve is a reconstruction, "
+        "uncertain by a factor of 3.",
+        "curve13_template_counts",
     ),
     "table2_comparison": Figure(
         "underestimation",
@@ -145,4 +152,11 @@ TABLES = {
     "range_readings": "relative_errors",
     "scorecard": "scorecard",
     **{name: figure.job for name, figure in FIGURES.items()},
+    "curve07_orientation": "refinement",
+    "curve12_refinement": "refinement",
+    "curve13_template_counts": "template_counts",
 }
+
+
+def tables_behind(figure: str) -> list[str]:
+    return [name for name in (figure, FIGURES[figure].curve) if name]

@@ -21,7 +21,7 @@ from supersky.formats.document import Document, anchor
 from supersky.paper.claims import ENTRY_TOLERANCE
 from supersky.paper.scorecard import DIFFERS, add_claims, add_summary
 from supersky.paper.tables.underestimation import S_COLUMNS
-from supersky.workflow.catalogue import FIGURES
+from supersky.workflow.catalogue import FIGURES, tables_behind
 
 _S_TITLES = ["S⁰, no interpolation", "S⁰, with", "S⁰·⁵, no interpolation", "S⁰·⁵, with"]
 
@@ -50,7 +50,10 @@ def run_page(results: Path, config: dict[str, Any], searches: list[str]) -> Docu
     for name, figure in FIGURES.items():
         page.heading(figure.title, 3)
         page.picture(f"figures/{name}.png", figure.title)
-        page.paragraph(figure.caption, [("Its numbers", f"tables/{name}.csv")])
+        tables = (f"tables/{table}.csv" for table in tables_behind(name))
+        page.paragraph(
+            figure.caption, list(zip(["Its numbers", "Its curves"], tables, strict=False))
+        )
 
     page.heading("Table II")
     page.paragraph(

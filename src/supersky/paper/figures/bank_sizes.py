@@ -14,7 +14,9 @@ from supersky.formats.picture_style import (
 )
 
 
-def _curves(table: pd.DataFrame, labels: dict[str, str], quantity: str) -> Figure:
+def _curves(
+    table: pd.DataFrame, curve: pd.DataFrame, labels: dict[str, str], quantity: str
+) -> Figure:
     figure = Figure(figsize=(COLUMN, 3.4))
     axes = figure.subplots()
     axes.set(xlabel=SPAN_LABEL, ylabel=quantity, title="contiguous 1-day segments")
@@ -22,27 +24,29 @@ def _curves(table: pd.DataFrame, labels: dict[str, str], quantity: str) -> Figur
     if points.empty:
         say_no_data(axes, "contiguous 1-day segments")
         return figure
-    styles = [("o-", BLUE), ("s--", VERMILLION), ("^-.", GREEN)]
-    for (column, label), (line, colour) in zip(labels.items(), styles, strict=False):
-        axes.semilogy(points.span_days, points[column], line, color=colour, label=label)
+    styles = [("o", "-", BLUE), ("s", "--", VERMILLION), ("^", "-.", GREEN)]
+    for (column, label), (marker, line, colour) in zip(labels.items(), styles, strict=False):
+        axes.semilogy(curve.span_days, curve.get(column, []), line, color=colour)
+        axes.plot(points.span_days, points[column], marker, color=colour)
+        axes.plot([], [], marker + line, color=colour, label=label)
     logarithmic_x(axes)
     axes.grid(color="0.92", linewidth=0.5)
     axes.legend(loc="best")
     return figure
 
 
-def refinement(table: pd.DataFrame) -> Figure:
+def refinement(table: pd.DataFrame, curve: pd.DataFrame) -> Figure:
     labels = {
         "supersky_refinement": "supersky",
         "global_correlation_refinement": "global correlation (second-hand formulas)",
     }
-    return _curves(table, labels, r"refinement $\gamma$")
+    return _curves(table, curve, labels, r"refinement $\gamma$")
 
 
-def template_counts(table: pd.DataFrame) -> Figure:
+def template_counts(table: pd.DataFrame, curve: pd.DataFrame) -> Figure:
     labels = {
         "supersky": "supersky",
         "pletsch": "Pletsch (second-hand formulas)",
         "brady_creighton_reconstruction": "Brady and Creighton (reconstruction)",
     }
-    return _curves(table, labels, r"semicoherent templates $\hat{\mathcal{N}}$")
+    return _curves(table, curve, labels, r"semicoherent templates $\hat{\mathcal{N}}$")

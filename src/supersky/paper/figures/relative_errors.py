@@ -113,7 +113,7 @@ def global_correlation(table: pd.DataFrame) -> Figure:
     return _grid(table, [("span_days", name) for name in restrictions], r"^\mathrm{gc}")
 
 
-def with_orientation(table: pd.DataFrame) -> Figure:
+def with_orientation(table: pd.DataFrame, curve: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(COLUMN + 0.6, 3.7))
     axes = figure.subplots()
     _panel(axes, table, "span_days", "over_1_day")
@@ -121,10 +121,10 @@ def with_orientation(table: pd.DataFrame) -> Figure:
     axes.set_ylabel(f"relative error {_error_label(False)}")
     if not table.empty:
         right = axes.twinx()
-        right.plot(
-            table.value, table.orientation, ".-", color="black", label=r"orientation $\beta$"
-        )
+        right.plot(curve.span_days, curve.get("orientation", []), color="black")
+        right.plot(table.value, table.orientation, "ko")
+        right.plot([], [], "ko-", label=r"orientation $\beta$")
         right.set_ylabel(r"orientation $\beta$ (0: equator, 1: ecliptic)")
-        right.set_ylim(-0.03, max(1.1, 1.05 * table.orientation.max()))
+        right.set_ylim(-0.03, max(1.1, 1.05 * right.dataLim.ymax))
         figure.legend(loc="outside upper center", ncols=3)
     return figure

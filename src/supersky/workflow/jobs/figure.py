@@ -8,5 +8,6 @@ from supersky.workflow.jobs.job import Job
 
 
 def run(job: Job) -> None:
-    draw, table = resolve_name(job.parameters["drawn_by"]), read_table(job.inputs[0])
-    save_figure(lambda: draw(table), job.outputs, job.parameters["figure_dpi"])
+    draw = resolve_name(job.parameters["drawn_by"])
+    tables = [read_table(path) for path in job.inputs if path.suffix == ".csv"]
+    save_figure(lambda: draw(*tables), job.outputs, job.parameters["figure_dpi"])
