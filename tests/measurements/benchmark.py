@@ -2,14 +2,13 @@
 
 ./run benchmark               the library: about four minutes
 ./run benchmark --search-only only the loudest template and `plan`: about two minutes
-./run benchmark --campaign    also the whole workflow, in a temporary directory: twelve more
+./run benchmark --campaign    also the whole workflow, in a temporary directory: six more
 """
 
 import argparse
 import os
 import platform
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -195,22 +194,35 @@ def report_library():
     print(f"supersky --help: {least_seconds(subprocess.run, command, capture_output=True):.2f} s")
 
 
-def report_campaign(name, *arguments, **changes):
-    """In a process of its own, so that the peak memory is this campaign's."""
-    if os.fork():
-        os.wait()
-        return
+def campaign_minutes(name, source=TOP / "src", **changes):
+    """From no results and a cold compile cache, with the config that goes with the `source`."""
+    config = load_config(source.parent / "config.yaml", changes)
+    config = {key: value for key, value in config.items() if key not in ("budgets", "searches")}
     with tempfile.TemporaryDirectory() as directory:
-        run = Run(Path(directory), **CONFIG | changes)
-        run.environment["NUMBA_CACHE_DIR"] = directory  # so compiling is timed too
-        elapsed = seconds(run.finish, *arguments)
+        run = Run(Path(directory), source, **config)
+        run.environment["NUMBA_CACHE_DIR"] = directory
+        minutes = seconds(run.finish) / 60
         size = sum(path.stat().st_size for path in run.results.rglob("*"))
-    memory = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024
-    print(
-        f"{name}: {elapsed / 60:.1f} min, peak {memory / 1e6:.0f} MB, {size / 1e9:.2f} GB",
-        flush=True,
-    )
-    os._exit(0)
+        logs = "".join(path.read_text() for path in run.results.glob("logs/**/*.log"))
+    peaks = list(map(int, re.findall(r"took .* and (\d+) MB", logs)))
+    largest = f", largest job {max(peaks)} MB" if peaks else ""
+    print(f"{name}: {minutes:.2f} min, {size / 1e9:.2f} GB{largest}", flush=True)
+    return minutes
+
+
+def report_campaigns(commit):
+    with tempfile.TemporaryDirectory() as other:
+        if commit:
+            archive = subprocess.run(["git", "archive", commit], capture_output=True, check=True)
+            subprocess.run(["tar", "-xC", other], input=archive.stdout, check=True)
+        for name, changes in [("with 1000 trials", {"trials": 1000}), ("the paper's campaign", {})]:
+            ours = campaign_minutes(name, **changes)
+            if commit:
+                theirs = campaign_minutes(f"  at {commit}", Path(other, "src"), **changes)
+                print(f"  ratio {ours / theirs:.2f}", flush=True)
+    one_case = {"frequencies": [1000], "mismatch_pairs": [[0.3, 0.3]]}
+    largest = {"setups": [{"n_segments": 360, "segment_days": 1}], "trials": 10**6}
+    campaign_minutes("one case of its largest setup, ten times the trials", **largest, **one_case)
 
 
 if __name__ == "__main__":
@@ -218,6 +230,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--campaign", action="store_true")
+    parser.add_argument("--beside", metavar="COMMIT", help="with --campaign, time that one's too")
     parser.add_argument("--search-only", action="store_true")
     parser.add_argument("--kernel-only", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -226,10 +239,7 @@ if __name__ == "__main__":
         sys.exit()
     print(f"{llvmlite.binding.get_host_cpu_name()}, {os.cpu_count()} cores", flush=True)
     if options.campaign:
-        report_campaign("the paper's campaign")
-        report_campaign("with 1000 trials", trials=1000)
-        largest = [{"n_segments": 360, "segment_days": 1}]
-        report_campaign("its largest setup, ten times the trials", trials=10**6, setups=largest)
+        report_campaigns(options.beside)
     report_loudest()
     if not options.search_only:
         report_library()
