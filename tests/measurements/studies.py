@@ -5,56 +5,17 @@
 
 import sys
 
-import lalpulsar
 import numpy as np
-from helpers.samples import metric_difference, random_signals, regular_setup
+from helpers.samples import metric_difference, regular_setup
 from references import oracle
 
 from measurements import weave_studies
 from measurements.design_studies import design_grid
-from measurements.parallel import in_parallel
-from supersky import compute_metrics, fstat_mismatch, simulate
+from measurements.lalsuite_error import PAIRS, lalsuite_error, lalsuite_steps
+from supersky import compute_metrics, simulate
 from supersky.metrics.metric import sky_vectors
 from supersky.mismatch.banks import nearest_templates
 from supersky.paper.tables.histograms import relative_error
-
-PAIRS = [(0.1, 0.1), (0.3, 0.3), (0.5, 0.5), (0.1, 0.5), (0.5, 0.1)]
-
-
-def _injected_mean(setup, signal, template, cosi, psi, method):
-    segments = range(setup.n_segments)
-    return np.mean(
-        [
-            oracle.injected_mismatch(setup, k, signal, [template], cosi, psi, method)
-            for k in segments
-        ]
-    )
-
-
-def lalsuite_error():
-    """The same trials of 120 x 3 days, without interpolation, by us and by LALSuite."""
-    setup, rng = regular_setup(120, 3), np.random.default_rng(1)
-    for frequency, trials in [(100, 200), (1000, 600)]:
-        metric = compute_metrics(setup, frequency).semicoherent
-        signals, cosi, psi = random_signals(rng, trials, frequency)
-        found = [
-            nearest_templates(metric, semi, part)
-            for (_, semi), part in zip(PAIRS, np.split(signals, len(PAIRS)), strict=True)
-        ]
-        templates, predicted = map(np.concatenate, zip(*found, strict=True))
-        ours = fstat_mismatch(setup, signals, templates, cosi, psi).mean(axis=1)
-        method = lalpulsar.FMETHOD_DEMOD_BEST
-        rows = [(setup, *row, method) for row in zip(signals, templates, cosi, psi, strict=True)]
-        our_error = relative_error(ours, predicted)
-        their_error = relative_error(in_parallel(_injected_mean, rows), predicted)
-        shift = their_error - our_error
-        print(
-            f"{frequency} Hz, {trials} trials: LALSuite moves the relative error by "
-            f"{np.sqrt(np.mean(shift**2)):.4f} rms (mean {shift.mean():+.4f}); above 0: "
-            f"ours {np.sum(our_error > 0)}, theirs {np.sum(their_error > 0)}; above 0.5: "
-            f"ours {np.sum(our_error > 0.5)}, theirs {np.sum(their_error > 0.5)}",
-            flush=True,
-        )
 
 
 def lower_tail():
@@ -98,6 +59,7 @@ def coherent_anomaly():
 
 STUDIES = [
     lalsuite_error,
+    lalsuite_steps,
     lower_tail,
     coherent_anomaly,
     *weave_studies.STUDIES,

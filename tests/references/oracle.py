@@ -74,8 +74,11 @@ def _timestamps(start, end, step):
     return lalpulsar.MakeTimestamps(lal.LIGOTimeGPS(start), end - start, step, 0)
 
 
-def summed_mismatch(setup, segment, signal, template, cosi, psi, step=120):
-    """The projection as a plain sum over LALSuite's barycentring and antenna patterns."""
+def summed_mismatch(setup, segment, signal, template, cosi, psi, step=120, straight_sfts=False):
+    """The projection as a plain sum over LALSuite's barycentring and antenna patterns.
+
+    With `straight_sfts`, the template's phase follows its tangent at the middle of each SFT.
+    """
     times = _timestamps(*setup.segments[segment], step)
     phases, patterns = [[], []], [[], []]
     for name in setup.detectors:
@@ -90,16 +93,24 @@ def summed_mismatch(setup, segment, signal, template, cosi, psi, step=120):
             response = lalpulsar.ComputeAMCoeffs(states, sky)
             phases[k].append(twins.phase_cycles(point, ssb.DeltaT.data))
             patterns[k].append(np.array([response.a.data, response.b.data], dtype=float))
-    cycles = ((np.concatenate(phases[0]) - np.concatenate(phases[1])) % 1).astype(float)
+    own = np.concatenate(phases[1])
+    if straight_sfts:
+        sfts = own.reshape(-1, SFT_LENGTH // step)
+        middle = sfts.shape[1] // 2
+        slopes = (sfts[:, [middle + 1]] - sfts[:, [middle - 1]]) / 2
+        own = (sfts[:, [middle]] + slopes * (np.arange(sfts.shape[1]) - middle)).ravel()
+    cycles = ((np.concatenate(phases[0]) - own) % 1).astype(float)
     weights = np.repeat(setup.weights, times.length) / times.length
     return twins.projection_loss(weights, *map(np.hstack, patterns), cycles, cosi, psi)
 
 
-def injected_mismatch(setup, segment, signal, templates, cosi, psi, method=None, dterms=None):
+def injected_mismatch(
+    setup, segment, signal, templates, cosi, psi, method=None, dterms=None, sft=SFT_LENGTH
+):
     """The paper's route: inject into SFTs, then ComputeFstat at the signal and each template."""
     start, end = setup.segments[segment]
     times = lalpulsar.MakeMultiTimestamps(
-        lal.LIGOTimeGPS(start), end - start, SFT_LENGTH, 0, len(setup.detectors)
+        lal.LIGOTimeGPS(start), end - start, sft, 0, len(setup.detectors)
     )
     catalog = lalpulsar.MultiAddToFakeSFTCatalog(None, list(setup.detectors), times)
     sources = lalpulsar.CreatePulsarParamsVector(1)
