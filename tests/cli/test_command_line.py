@@ -217,3 +217,10 @@ def test_the_walk_from_a_gwosc_list_to_a_weave_run(tmp_path):
 @pytest.mark.slow
 def test_the_python_examples(tmp_path):
     assert "mu_fstat" in run_page("python.md", "python", tmp_path, [sys.executable])
+
+
+@pytest.mark.parametrize("options", ["--freq 99:100 --noise 1e-23", "--freq 99.9:100"])
+def test_the_sensitivity_is_drawn_for_wide_and_narrow_bands(supersky, options):
+    code, out, _ = supersky(f"plan list.txt {options} -a 1 -d 1 --trials 64 --sensitivity s.png")
+    assert (code, "Gaussian noise" in out, "\nh0" in out) == (0, True, "noise" in options)
+    assert imread("s.png").std() > 0.02

@@ -83,7 +83,7 @@ def trade_off(sweep: pd.DataFrame, coh_mismatch: float, semi_mismatch: float) ->
 
 def sensitivity(detection: pd.DataFrame, by_frequency: pd.DataFrame, confidence: float) -> Figure:
     """The chance of detection against h0, and for a wide band h0 against the frequency."""
-    has_noise, wide = "h0" in detection, np.ptp(np.log(by_frequency.frequency)) > 0.005
+    has_noise, wide = "h0" in detection, bool(np.ptp(np.log(by_frequency.frequency)) > 0.005)
     label = "$h_0$" if has_noise else r"$h_0 / \sqrt{S}$, in $\sqrt{\mathrm{Hz}}$"
     figure = Figure(figsize=(PAGE if wide else COLUMN, 3.2))
     panels = figure.subplots(1, 1 + int(wide), squeeze=False)[0]
