@@ -62,6 +62,8 @@ CURVES = {
     "headed": curve("{f:e}\t{a:e}", "# from the detector\nfreq\tsqrtSh\n"),
     "headed power": curve("{f},{a}", "Frequency [Hz],PSD [1/Hz]\n", 2),
     "decimal commas": curve("{f};{a:.3e}", "f;ASD\n").replace(".", ","),
+    "digit groups": curve('"{f:,.1f}",{a}'),
+    "groups and decimal commas": curve("{f:_.1f};{a}").replace(".", ",").replace("_", "."),
     "padded": "0 inf\n1 0\n" + curve("{f} {a}") + "2000 0\n",
     "falling": "\n".join(curve("{f} {a}").split("\n")[::-1]),
     "both detectors": curve("{f} 1e-20 {a}", "# freq H1 L1\n"),
@@ -82,6 +84,7 @@ def test_every_form_of_a_noise_curve(form, tmp_path):
     [
         (curve("{f} {a}", "f PSD\n"), 4e-24, "despite its heading"),
         (curve("{f} {a} 1e-22"), 4e-24, "column 2 is taken"),
+        ('10,4e-24\n200,4e-24\n"1,000",4e-24', 4e-24, "out of order"),
         ("10 4\n1000 4", 4, "taken for an amplitude"),
     ],
 )

@@ -32,6 +32,9 @@ def read_noise(path: Path, detector: str) -> Noise:
         if [*filter(None, data[0][1])][:2] == ["0", "1"]:  # as pandas heads its columns
             data = data[1:]
         curve = np.array([_numbers(*row, frequency, level) for row in data]).reshape(-1, 2)
+    steps = np.diff(curve[:, 0])
+    if steps.min(initial=0) < 0 < steps.max(initial=0):  # as where 1,000 was meant for a thousand
+        warn(f"{path}: its frequencies are out of order; sorted, they end at {curve[:, 0].max():g}")
     title = heading[level] if len(heading) == len(data[0][1]) else " ".join(heading)
     noise = noise_curve(curve[:, 0], curve[:, 1], str(path))
     if _is_power(path, title, noise.amplitudes.min()):

@@ -14,8 +14,8 @@ Row = tuple[int, list[str]]  # line number and cells
 # A spreadsheet's #VALUE!, #N/A or ##### stands for a value, so its row is no comment.
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?](?:[,;\t\"]|$)|N/A\b|#*[,;\t]\d{7}))")
 _TRAILING_COMMENT = re.compile(r"^([-+.\d][^#%]*?)\s*[#%].*", re.DOTALL)
-# With two or more separators, digit groups cannot be taken for decimals.
-_GROUPED = re.compile(r"(\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})+)([.,]\d+)?")
+# A lone comma or point is a decimal one.
+_GROUPED = re.compile(r"(?!\d*[.,]\d*$)(\d{1,3}([ ,.'\u2019])\d{3}(?:\2\d{3})*)([.,]\d+)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _LONGEST_LINE = 10_000
 _JUDGED_LINES = 2000
