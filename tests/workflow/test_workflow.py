@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import subprocess
 from collections import Counter
 
 import numpy as np
@@ -205,6 +206,11 @@ def test_more_budget_and_fewer_templates_go_deeper(run):
     depths = table.query("span_days == 80").pivot(index="budget", columns="family", values="depth")
     assert np.all(np.diff(depths, axis=0) > 0)
     assert np.all(depths.global_correlation > depths.supersky)
+
+
+def test_a_target_that_exists_may_follow_a_config_file(run):
+    command = [*run.command()[:-2], "results/test/tables/scorecard.csv"]
+    assert subprocess.run(command, env=run.environment, cwd=run.directory).returncode == 0
 
 
 def test_a_search_is_designed_and_reruns_alone(run):

@@ -85,7 +85,7 @@ def _with_clean_configs(arguments: tuple[str, ...], state: Path) -> list[str]:
         if word.startswith("-"):
             option = word
         elif option in ("--configfile", "--configfiles"):
-            if words[position - 1] != option and not os.path.isfile(word):
+            if words[position - 1] != option and not _may_be_a_config(word):
                 # A target, which Snakemake would take for a file unless a flag comes between
                 words.insert(position, _DEFAULTS[-1])
                 break
@@ -95,6 +95,12 @@ def _with_clean_configs(arguments: tuple[str, ...], state: Path) -> list[str]:
             write_text(copy, text)
             words[position] = str(copy)
     return words
+
+
+def _may_be_a_config(word: str) -> bool:
+    """A target may exist already, from an earlier run."""
+    is_result = word.startswith("results/") and not word.endswith((".yaml", ".yml"))
+    return os.path.isfile(word) and not is_result
 
 
 def _redirect_unwritable_caches(state: Path) -> None:
