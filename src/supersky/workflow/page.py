@@ -28,7 +28,7 @@ _S_TITLES = ["S⁰, no interpolation", "S⁰, with", "S⁰·⁵, no interpolatio
 
 def run_page(results: Path, config: dict[str, Any], searches: list[str]) -> Document:
     """For the files in `results`, whose addresses are relative to it."""
-    page = Document(f"Wette (2015) reproduced: the run {config['run']}")
+    page = Document(f"Wette (2015) reproduced (run: {config['run']})")
     parts = ["Scorecard", "Figures", "Table II", *["Searches"] * bool(searches), "Config"]
     page.paragraph("", [(part, anchor(part)) for part in parts])
 
