@@ -16,7 +16,7 @@ from supersky.mismatch.banks import cartesian_points, nearest_in_bank
 from supersky.search.lattices import Lattices, loops
 from supersky.search.sky import on_discs, rim
 from supersky.search.space import Space
-from supersky.search.tiling import Tiling, in_steps
+from supersky.search.tiling import SKY_SAMPLES, Tiling, in_steps
 from supersky.search.weave_run import ROUGH_SKY_SAMPLES, WeaveRun
 
 _LOOK_UPS, _ROUGH_LOOK_UPS = 60_000, 6000
@@ -65,7 +65,7 @@ def _needed_rows(run: WeaveRun, segment: int) -> Array:
     pair = MetricSet(run.spaced.semicoherent, (run.spaced.coherent[segment],))
     semicoherent, space, full_size = run.semicoherent, run.space, None
     look_ups = _ROUGH_LOOK_UPS if run.rough else _LOOK_UPS
-    samples = ROUGH_SKY_SAMPLES * (1 if run.rough else 3)
+    samples = ROUGH_SKY_SAMPLES if run.rough else SKY_SAMPLES
     outermost_share = 1.0  # of the steps in the outermost loop, a few of which the cache spans
     while True:
         coherent = Tiling(pair.coherent[0], run.coh_mismatch, space, samples)
@@ -87,7 +87,9 @@ def _needed_rows(run: WeaveRun, segment: int) -> Array:
             found = _looked_up_rows(semicoherent, pair.coherent[0], lattices, look_ups)
             found *= full_size / sparser.total_rows * np.array([1, 1, outermost_share])
             return found if space.tiled[0] else np.array([found[0], 1, found[2]])
-        semicoherent = Tiling(pair.semicoherent, run.semi_mismatch, space, 2 * samples)
+        semicoherent = Tiling(
+            pair.semicoherent, run.semi_mismatch, space, samples * (1 + run.rough)
+        )
 
 
 def _narrowed(space: Space, spindown: int, share: float) -> Space:
