@@ -75,6 +75,10 @@ class Segments:
         yield self.motion.orbit, self._intervals, *scratch
         self._idle.append(scratch)
 
+    def forget_tables(self) -> None:
+        """With gaps they take about 0.3 MB for each segment and thread."""
+        self._idle.clear()
+
     @cached_property
     def pooled(self) -> Array:
         """One record whose antenna patterns, and so whose signal power, are those of all data."""

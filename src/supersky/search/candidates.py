@@ -212,6 +212,7 @@ class Problem:
         templates = float(costs.semicoherent_templates.sum())
         threshold = self.criterion.threshold_for(templates, search.data.setup.n_segments)
         slices = search.slices(self.seed, signals)
+        search.data.forget_tables()  # candidates are kept, and there are a hundred
         found = Sensitivity(search, slices, threshold, self.criterion.confidence)
         loss = float(pooled_losses(slices).mean())
         return Candidate(choice, search, costs, threshold, found.depth, found.standard_error, loss)

@@ -43,8 +43,13 @@ class Data:
     def segments(self, band: tuple[float, float]) -> Segments:
         weights = tuple(self.setup.data_weights(band))
         if weights not in self._segments:
+            self.forget_tables()
             self._segments[weights] = Segments(self.setup, band)
         return self._segments[weights]
+
+    def forget_tables(self) -> None:
+        for segments in self._segments.values():
+            segments.forget_tables()
 
     @cached_property
     def few(self) -> tuple[Setup, MetricSet]:
