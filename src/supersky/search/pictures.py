@@ -115,7 +115,11 @@ def design_depths(
     right.set(title="(b) with the segments of each", xlabel="budget / core-hours")
     for row in by_budget.itertuples():
         label = f"{row.n_segments} \N{MULTIPLICATION SIGN} {row.segment_length / DAY:.3g} d"
-        right.annotate(label, (row.budget, row.depth), (6, -9), textcoords="offset points", size=7)
+        offset, side = (
+            ((-5, 4), "right") if row.budget > 2 * best["core_hours"] else ((6, -9), "left")
+        )
+        place = row.budget, row.depth
+        right.annotate(label, place, offset, textcoords="offset points", size=7, ha=side)
     right.margins(x=0.22, y=0.1)
     for axes, x in ((left, best["segment_length"] / DAY), (right, best["core_hours"])):
         error = best["depth_standard_error"]
