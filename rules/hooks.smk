@@ -15,4 +15,4 @@ onstart:
 # Unlike `onsuccess`, this comes last, and also when there was nothing to do.
 if workflow.modifier.is_main_snakefile() and workflow.is_main_process:
     results = Path("results", config["run"]).absolute()
-    atexit.register(say_where_the_results_are, workflow, results, workflow.workdir_init)
+    atexit.register(say_where_the_results_are, workflow, results)

@@ -1,5 +1,7 @@
 """The workflow as a module of another."""
 
+import shutil
+
 import pytest
 from helpers.project import ONE_SETUP, TOP, snakemake
 
@@ -46,8 +48,7 @@ def test_a_bare_module_has_the_papers_config(tmp_path):
 
 def test_publishing_stays_under_the_prefix(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    table = tmp_path / "inner" / "results" / "a" / "tables" / "one.csv"
-    table.parent.mkdir(parents=True)
-    table.touch()
-    publish.run(Job({}, [table], []))
-    assert (tmp_path / "inner" / "results" / "published" / "tables" / "one.csv").exists()
+    tables = tmp_path / "inner" / "results" / "a" / "tables"
+    shutil.copytree(TOP / "results" / "published" / "tables", tables)
+    publish.run(Job({"run": "a"}, list(tables.iterdir()), []))
+    assert (tmp_path / "inner" / "results" / "published" / "README.md").exists()

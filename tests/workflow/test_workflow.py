@@ -177,7 +177,7 @@ def test_report_and_publish(run):
 def test_the_page_has_every_figure_and_needs_no_network(run):
     page = (run.results / "index.html").read_text()
     addresses = re.findall(r'(?:src|href)="([^#"][^"]*)"', page)
-    assert [a for a in addresses if a.endswith(".png")] == [f"figures/{n}.png" for n in FIGURES]
+    assert re.findall(r'src="figures/(\w+).png"', page) == list(FIGURES)
     assert all((run.results / address).is_file() for address in addresses)
     assert ("touch pwned" in page, "<b>" in page, "<script" in page) == (True, False, False)
     assert "rule page:" in run.finish("--dry-run", trials_per_job=10**6 + 1)
@@ -187,7 +187,7 @@ def test_the_page_has_every_figure_and_needs_no_network(run):
 def test_a_run_ends_with_the_scorecard_and_its_page(run):
     tally, page = run.finish().splitlines()[-2:]
     assert tally == "Of the paper's 39 claims, too few trials: 39."
-    assert page.endswith(str(run.results / "index.html"))
+    assert page.endswith(f" {run.results / 'index.html'}")
     assert "index.html" not in run.finish("results/test/tables/scorecard.csv")
 
 

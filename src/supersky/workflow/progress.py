@@ -2,7 +2,6 @@
 
 import csv
 import logging
-import os
 import sys
 from collections import Counter
 from pathlib import Path
@@ -57,7 +56,7 @@ def show_progress(workflow: Any, campaign: Campaign) -> None:
             handler.addFilter(_Progress(seconds))
 
 
-def say_where_the_results_are(workflow: Any, results: Path, started_in: str) -> None:
+def say_where_the_results_are(workflow: Any, results: Path) -> None:
     """Only if the page was wanted, and is now up to date."""
     dag = workflow.dag
     if dag is None or all(job.name != "page" for job in dag.jobs) or any(dag.needrun_jobs()):
@@ -66,6 +65,6 @@ def say_where_the_results_are(workflow: Any, results: Path, started_in: str) -> 
         verdicts = Counter(row["verdict"] for row in csv.DictReader(file))
     tally = ", ".join(f"{name}: {count}" for name, count in verdicts.most_common())
     page = results / "index.html"
-    shown = os.path.relpath(page, started_in) if page.is_relative_to(started_in) else page
+    shown = page.relative_to(Path.cwd()) if page.is_relative_to(Path.cwd()) else page
     print(f"\nOf the paper's {verdicts.total()} claims, {tally}.", file=sys.stderr)
     print(f"All figures and tables are on one page: {shown}", file=sys.stderr)
