@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from helpers.project import TOP
 from helpers.samples import T0, regular_setup, with_sfts
 from matplotlib.image import imread
@@ -208,10 +209,10 @@ def run_page(page, language, directory, interpreter, preamble=""):
 @pytest.mark.slow
 def test_the_walk_from_a_gwosc_list_to_a_weave_run(tmp_path):
     alias = f'lalpulsar_Weave() {{ {shlex.join(weave.launcher("Weave"))} "$@"; }}'
-    output = run_page("own-search.md", "sh", tmp_path, ["bash", "-e"], alias)
+    run_page("own-search.md", "sh", tmp_path, ["bash", "-e"], alias)
     planned = json.loads((tmp_path / "plan.json").read_text())["semicoherent_templates"]
-    real = int(re.search(r"Number of semicoherent templates = (\d+)", output)[1])
-    assert planned == pytest.approx(real, rel=0.1)
+    assert planned == pytest.approx(fits.getval(tmp_path / "count.fits", "NSEMITPL"), rel=0.1)
+    assert len(fits.getdata(tmp_path / "toplist.fits", "mean2F_toplist")) > 0
 
 
 @pytest.mark.slow
