@@ -167,6 +167,7 @@ rule open_question:
         reported_tables("open_question"),
     log:
         "<results>/logs/open_question.log",
+    priority: 1  # it compiles kernels of its own, best while the simulations wait for theirs
     conda:
         ENVIRONMENT
     resources:

@@ -19,7 +19,9 @@ def add_up(spins, values):
 
 
 def files(directory):
-    return sorted(path for path in directory.rglob("*") if path.is_file() and path.name != "lock")
+    return sorted(
+        path for path in directory.rglob("*") if path.is_file() and path.suffix != ".lock"
+    )
 
 
 @pytest.fixture

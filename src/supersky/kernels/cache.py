@@ -70,10 +70,10 @@ def _checksum(path: Path, code: bytes) -> bytes:
 
 
 @contextmanager
-def one_process_at_a_time(directory: Path) -> Iterator[None]:
+def one_process_at_a_time(lock: Path) -> Iterator[None]:
     with ExitStack() as held:
         with suppress(OSError):  # without locks, each job compiles for itself
-            fcntl.flock(held.enter_context(open(directory / "lock", "w")), fcntl.LOCK_EX)
+            fcntl.flock(held.enter_context(open(lock, "w")), fcntl.LOCK_EX)
         yield
 
 

@@ -53,7 +53,7 @@ def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> None:
     if directory is None:
         dispatcher.compile(signature)
         return
-    function = dispatcher.py_func
-    dispatcher._cache = KernelCache(directory, f"{function.__module__}.{function.__name__}")
-    with one_process_at_a_time(directory):
+    name = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"
+    dispatcher._cache = KernelCache(directory, name)
+    with one_process_at_a_time(directory / f"{name}.lock"):
         dispatcher.compile(signature)
