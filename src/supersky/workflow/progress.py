@@ -24,7 +24,13 @@ class _Progress(logging.Filter):
         shape = {"ncols": 79, "nrows": 24}  # fixed, because some terminals report a size of zero
         total = sum(seconds.values()) * (1 + 1e-9)  # which rounding must not pass
         self._bar = tqdm(
-            desc=self._count, total=total, bar_format=_BAR, smoothing=0, leave=False, **shape
+            desc=self._count,
+            total=total,
+            bar_format=_BAR,
+            smoothing=0,
+            miniters=0,
+            leave=False,
+            **shape,
         )
 
     @property
