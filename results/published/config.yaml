@@ -1,3 +1,4 @@
+budgets: [1000, 100000, 10000000]
 detectors: [L1]
 f1dot: [-1.0e-09, 0]
 figure_dpi: 200
@@ -11,6 +12,7 @@ mismatch_pairs:
 - [0.5, 0.1]
 ref_time: 1104105616.0
 run: paper
+searches: []
 seed: 2015
 setups:
 - n_segments: [3, 5, 7, 9, 11, 13, 15, 17, 19]
