@@ -32,11 +32,13 @@ def expected(path, value):
     if re.match("/plans/|/commands/plan/", path) and "volume" not in path:
         # Since the release, `plan` weights segments as Weave does and takes its lattices' origins.
         # The same signals so meet other templates, which moves each figure by its sampling error.
-        if "/sweep/coherent_templates" in path:
-            # The release's were up to 12% from the real Weave's here, and ours are within 5%.
+        if re.search(r"/sweep/(\d+/)?coherent_templates", path):
+            # At 11 of these points the release was up to 12% from the real Weave, and we are 6%.
             return pytest.approx(value, rel=0.15)
         if "templates" in path:
             return pytest.approx(value, rel=0.05)
+        if path.endswith("percentiles/99"):  # of 2000 trials: three standard errors of a difference
+            return pytest.approx(value, abs=0.08)
         if re.search("mean|median|percentiles|underestimated|mu_", path):
             return pytest.approx(value, abs=0.01 if "mean" in path else 0.03)
         if "standard_error" in path:
