@@ -30,7 +30,7 @@ def test_a_wide_band_costs_what_its_jobs_do():
 @pytest.mark.slow
 def test_a_few_patches_stand_for_all():
     jobs = Jobs(weave_run(SETUP, search((400, 400.1), (-1e-9, 0), 2, 0.3)).space, patches=64)
-    each = np.array([totals(Jobs(jobs.part(0, (k + 0.5) / 64))) for k in range(64)])
+    each = np.array([totals(Jobs(jobs.part(0, k))) for k in range(64)])
     assert totals(jobs) == pytest.approx([*each.sum(axis=0)[:2], each[:, 2].max()], rel=0.2)
 
 

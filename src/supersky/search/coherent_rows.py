@@ -34,7 +34,8 @@ class CoherentRows(NamedTuple):
     indexed: Array  # of the whole bank, which the look-up lists whether they are needed or not
 
 
-def coherent_rows(run: WeaveRun, sampled_segments: int) -> CoherentRows:
+def coherent_rows(run: WeaveRun, sampled_segments: int, place: float = 0.5) -> CoherentRows:
+    """Each sampled segment lies at this `place`, from 0 to 1, among those that it stands for."""
     tiling, ones = run.semicoherent, np.ones(len(run.metrics.coherent))
     if not run.interpolates:
         rows, sky = tiling.total_rows, len(tiling.sky) * tiling.weight
@@ -50,7 +51,7 @@ def coherent_rows(run: WeaveRun, sampled_segments: int) -> CoherentRows:
     sizes = np.delete(in_steps(widths + boxes, steps), 2, axis=1).prod(axis=1)
     needed = np.empty((3, len(sizes)))
     for group in np.array_split(np.argsort(sizes), min(len(sizes), sampled_segments)):
-        typical = group[len(group) // 2]
+        typical = group[int(place * len(group))]
         needed[:, group] = np.outer(_needed_rows(run, typical), sizes[group] / sizes[typical])
     computed, new_sky, cached = needed
     indexed = np.delete(counts, 2, axis=1).prod(axis=1)

@@ -54,12 +54,11 @@ def timings_from(path: str | os.PathLike[str] | None) -> Timings:
     return DEFAULT_TIMINGS if path is None else read_timings(Path(path))
 
 
-def workload(run: WeaveRun, sampled_segments: int) -> Workload:
+def workload(run: WeaveRun, sampled_segments: int, place: float = 0.5) -> Workload:
     tiling = run.semicoherent
     semicoherent = np.array([tiling.templates]), np.array([tiling.total_rows])
-    return Workload(
-        *semicoherent, np.diff(run.data_bands)[:, 0], *coherent_rows(run, sampled_segments)
-    )
+    coherent = coherent_rows(run, sampled_segments, place)
+    return Workload(*semicoherent, np.diff(run.data_bands)[:, 0], *coherent)
 
 
 def ideal_seconds(

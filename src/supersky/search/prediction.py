@@ -4,7 +4,7 @@ A wide band has thousands of jobs. A few are worked out, and the others lie betw
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -18,15 +18,16 @@ from supersky.metrics.reduced_supersky import compute_metrics
 from supersky.mismatch.segments import Segments
 from supersky.observing.noise import mean_amplitude
 from supersky.observing.setups import Setup
-from supersky.search.cost import DEFAULT_TIMINGS, CostModel, Workload, workload
+from supersky.search.cost import CostModel, Workload, workload
 from supersky.search.depth import Detection
 from supersky.search.losses import random_signals
 from supersky.search.loudest import FEWEST_SIGNALS, MOST_SIGNALS, LoudestTrials, loudest_trials
+from supersky.search.sky import spread_patches
 from supersky.search.splitting import Jobs
 from supersky.search.weave_run import WeaveRun
 
 _COSTED_JOBS = 400
-_ROUGH_PATCHES, _SURVEYED_PATCHES, _PATCH_CLASSES = 3, 30, 6
+_SAMPLED_PATCHES, _ROUGH_PATCHES = 16, 3
 _GOLDEN = 0.6180339887
 _SUMMED = ("templates", "rows", "computed", "new_sky")  # over the patches of a band
 _SAMPLED_SEGMENTS, _ROUGH_SEGMENTS = 6, 2
@@ -96,7 +97,7 @@ class Search:
     semi_mismatch: float
     rough: bool = False  # as for `WeaveRun`, and with the segments taken to be of one length
 
-    def run(self, index: int, patch: float | None = None, few: bool = False) -> WeaveRun:
+    def run(self, index: int, patch: int | None = None, few: bool = False) -> WeaveRun:
         """Of one band; see `Jobs.part`."""
         space = self.jobs.part(index, patch)
         setup, metrics = self.data.few if few else (self.data.setup, self.data.metrics)
@@ -143,45 +144,36 @@ class Search:
     def _workloads(self, index: int) -> tuple[Workload, Workload, WeaveRun]:
         """Of all the patches of a band together, and of the largest alone; and one of the runs."""
         count = self.jobs.patch_counts[index]
-        patches, shares = self._sampled_patches(index)
-        runs = [self.run(index, patch, few=self.rough) for patch in patches]
-        loads = [workload(run, max(_SAMPLED_SEGMENTS // len(runs), 1)) for run in runs]
-        fields = dict(zip(Workload._fields, zip(*loads, strict=True), strict=True))
-        means = [
-            np.average(v, 0, shares) * (count if name in _SUMMED else 1)
-            for name, v in fields.items()
-        ]
-        return Workload(*means), Workload(*(np.max(v, axis=0) for v in fields.values())), runs[0]
+        # The cost goes as f^2, so low bands need few samples.
+        thorough = not self.rough and self.jobs.edges[index + 1] >= self.jobs.edges[-1] / 4
+        number = _SAMPLED_PATCHES if thorough else _ROUGH_PATCHES
+        corners, others, shares = self._sampled_patches(index, number)
+        runs = [self.run(index, patch, few=self.rough) for patch in (*corners, *others)]
+        segments = _SAMPLED_SEGMENTS if count == 1 or thorough else 1
+        loads = [workload(run, segments) for run in runs[: len(corners)]]
+        # Where a patch falls on a coherent lattice is chance, so each tries another segment.
+        for k, run in enumerate(runs[len(corners) :]):
+            loads.append(workload(run, 2 if thorough else 1, k * _GOLDEN % 1))
+        means, peaks = [], []
+        for name, values in zip(Workload._fields, zip(*loads, strict=True), strict=True):
+            mean = np.average(values, 0, shares)
+            means.append(mean * (count if name in _SUMMED else 1))
+            peaks.append(np.max([mean, *values[: len(corners)]], axis=0))
+        return Workload(*means), Workload(*peaks), runs[0]
 
-    def _sampled_patches(self, index: int) -> tuple[Array, Array]:
-        """Some of a band's patches as shares of their number, and the share that each stands for.
+    def _sampled_patches(self, index: int, number: int) -> tuple[Array, Array, Array]:
+        """The corners and some other patches of a band, and for how many each of them stands.
 
-        Those on the rim of a disc hold most of the sky, and cost several times more. So many are
-        surveyed roughly, and then one of each class of cost and the largest are kept.
+        The second disc is the antipode of the first, and costs the same. Patches near the rim hold
+        most of the sky and cost several times the mean; the first and the last are the largest.
         """
-        count = self.jobs.patch_counts[index]
-        cheap = self.jobs.edges[index + 1] < self.jobs.edges[-1] / 4  # the cost goes as f^2
-        sampled = _ROUGH_PATCHES if self.rough or cheap else _SURVEYED_PATCHES
-        if count <= sampled + 1:
-            patches, shares = (np.arange(count) + 0.5) / count, np.full(count, 1 / count)
-        else:  # the first lies on the rim
-            patches = np.append(0, (_GOLDEN * np.arange(sampled) + 0.68) % 1)
-            shares = np.append(1 / count, np.full(sampled, (1 - 1 / count) / sampled))
-        if len(patches) <= _PATCH_CLASSES + 1:
-            return patches, shares
-        seconds, sizes = np.transpose([self._surveyed(index, patch) for patch in patches])
-        weights = np.zeros(len(patches))
-        for alike in np.array_split(np.argsort(seconds), _PATCH_CLASSES):
-            mean = np.average(seconds[alike], weights=shares[alike])
-            weights[alike[np.argmin(np.abs(seconds[alike] - mean))]] = shares[alike].sum()
-        kept = np.union1d(np.flatnonzero(weights), [0, np.argmax(sizes)])
-        return patches[kept], weights[kept]
-
-    def _surveyed(self, index: int, patch: float) -> tuple[float, float]:
-        """Seconds and bytes, good for comparing patches."""
-        run = replace(self, rough=True).run(index, patch, few=True)
-        model, work = CostModel(run.setup, run.semicoherent.steps[2]), workload(run, 1)
-        return float(sum(model.seconds(work, DEFAULT_TIMINGS))), float(model.bytes(work))
+        each = max(self.jobs.patch_counts[index] // 2, 1)
+        corners, others = np.unique([0, each - 1]), np.arange(1, each - 1)
+        if len(others) > number:
+            metric = self.data.metrics.semicoherent.at_frequency(self.jobs.edges[index + 1])
+            others = np.clip(spread_patches(each, metric, self.semi_mismatch, number), 1, each - 2)
+        shares = np.full(len(others), (each - 2) / max(len(others), 1))
+        return corners, others, np.append(np.ones(len(corners)), shares)
 
     def slices(self, seed: int, most_signals: int) -> list[Slice]:
         """Signals at their loudest templates. Patches are left out: each covers for the next."""

@@ -5,6 +5,7 @@ A bank sees a region on the two discs (A, B) of its own axes, as a range of A an
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,6 +15,7 @@ from supersky.metrics.metric import Metric, sky_angles, sky_vectors
 
 _EDGE = np.linspace(0, 1, 1024)
 _BINS = 256
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def on_sphere(points: Array) -> Array:
@@ -155,10 +157,7 @@ class Patch(WholeSky):
             return WholeSky(), metric
         each = self.count // 2
         side, index = (-1, self.index) if self.index < each else (1, self.count - 1 - self.index)
-        extent = 2 * np.sqrt(max_mismatch / metric.matrix[1, 1])
-        strips = min(math.ceil(np.sqrt(each)), math.ceil(each * extent))
-        # Patches that are left over go one each to the first strips.
-        edges = np.append(0, np.cumsum(each // strips + (np.arange(strips) < each % strips)))
+        edges = _strip_edges(each, metric, max_mismatch)
         strip = int(np.searchsorted(edges, index, "right")) - 1
         first, last = edges[strip : strip + 2].tolist()
         along = _cut((-1.0, 1.0), first / each), _cut((-1.0, 1.0), last / each)
@@ -216,6 +215,28 @@ class _DiscBox(WholeSky):
         return on_sphere(points) @ self.axes
 
 
+def _strip_edges(each: int, metric: Metric, max_mismatch: float) -> Array:
+    """The first patch of each strip on a disc with `each` patches, and then `each`."""
+    extent = 2 * np.sqrt(max_mismatch / metric.matrix[1, 1])
+    strips = min(math.ceil(np.sqrt(each)), math.ceil(each * extent))
+    # Patches that are left over go one each to the first strips.
+    return np.append(0, np.cumsum(each // strips + (np.arange(strips) < each % strips)))
+
+
+def spread_patches(each: int, metric: Metric, max_mismatch: float, number: int) -> Array:
+    """Of the first disc's patches, those under a sunflower with `number` equal shares of it."""
+    seeds = np.arange(number) + 0.5
+    x, y = np.sqrt(seeds / number) * [np.cos(_GOLDEN_ANGLE * seeds), np.sin(_GOLDEN_ANGLE * seeds)]
+    edges = _strip_edges(each, metric, max_mismatch)
+    strips = np.searchsorted(edges, each * (0.5 + _under_rim(x) * 2 / np.pi), "right") - 1
+    return edges[strips] + (np.diff(edges)[strips] * (1 + y / rim(1 + x)) / 2).astype(int)
+
+
+def _under_rim(x: Any) -> Any:
+    """The area of the upper half of the unit disc from 0 to x."""
+    return (x * np.sqrt(1 - x * x) + np.arcsin(x)) / 2
+
+
 def _box_edges(x: Range, y: tuple[float, ...]) -> tuple[Array, Array]:
     across, up = x[0] + _EDGE * (x[1] - x[0]), y[0] + _EDGE * (y[1] - y[0])
     return (
@@ -245,14 +266,11 @@ def _cut(strip: Range, share: float) -> float:
     if share in (0, 1):
         return 2 * share - 1
 
-    def under_rim(x: float) -> float:
-        return (x * np.sqrt(1 - x * x) + np.arcsin(x)) / 2
-
     def above_axis(y: float) -> float:
         """Signed: the area between the lines at 0 and at y."""
         half = np.sqrt(1 - y * y)
         low, high = np.clip([-half, half], *strip)
-        rims = under_rim(low) - under_rim(strip[0]) + under_rim(strip[1]) - under_rim(high)
+        rims = _under_rim(low) - _under_rim(strip[0]) + _under_rim(strip[1]) - _under_rim(high)
         return y * (high - low) + np.sign(y) * rims
 
     return float(brentq(lambda y: above_axis(y) - (2 * share - 1) * above_axis(1), -1, 1))

@@ -45,12 +45,12 @@ class Jobs:
     def index_at(self, frequency: float) -> int:
         return min(int(np.searchsorted(self.edges, frequency, "right")), len(self.edges) - 1) - 1
 
-    def part(self, index: int, patch: float | None = None) -> Space:
-        """One band; and if it has patches, the one at this share of their number."""
+    def part(self, index: int, patch: int | None = None) -> Space:
+        """One band; and if it has patches, one of them."""
         space = replace(self.space, band=(float(self.edges[index]), float(self.edges[index + 1])))
         if patch is None or (count := int(self.patch_counts[index])) == 1:
             return space
-        return replace(space, sky=Patch(count, int(patch * count)))
+        return replace(space, sky=Patch(count, patch))
 
 
 def checked_jobs(setup: Setup, space: Space, band: Any, patches: Any) -> Jobs:
