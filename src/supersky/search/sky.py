@@ -268,9 +268,9 @@ def _cut(strip: Range, share: float) -> float:
 
     def above_axis(y: float) -> float:
         """Signed: the area between the lines at 0 and at y."""
-        half = np.sqrt(1 - y * y)
-        low, high = np.clip([-half, half], *strip)
-        rims = _under_rim(low) - _under_rim(strip[0]) + _under_rim(strip[1]) - _under_rim(high)
-        return y * (high - low) + np.sign(y) * rims
+        half = math.sqrt(1 - y * y)
+        low, high = (min(max(x, strip[0]), strip[1]) for x in (-half, half))
+        return y * (high - low) + math.copysign(whole + _under_rim(low) - _under_rim(high), y)
 
-    return float(brentq(lambda y: above_axis(y) - (2 * share - 1) * above_axis(1), -1, 1))
+    whole = _under_rim(strip[1]) - _under_rim(strip[0])
+    return float(brentq(lambda y: above_axis(y) - (2 * share - 1) * whole, -1, 1))
