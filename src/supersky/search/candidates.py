@@ -25,6 +25,8 @@ _DAYS += [18, 22, 27, 33, 40, 50, 60, 75, 90, 120, 180, 240, 360]
 _BANDS = np.outer(10.0 ** np.arange(-3, 4), [1, 1.5, 2, 3, 5, 7]).ravel().round(9)
 _PRICES = (0.2, 0.35, 0.5, 0.65, 0.8)
 _MOST_PATCH_DOUBLINGS = 20
+_AIMS = (0.98, 0.97, 0.96, 0.95, 0.9, 0.8, 0.65, 0.4, 0.4)  # shares of the budget, try by try
+_WELL_SPENT = 0.93
 _ROUGH_SIGNALS, _SIGNALS = 256, 10_000
 
 
@@ -150,20 +152,28 @@ class Problem:
 
     def exact(self, choice: Choice, budget: float, start: tuple[float, float]) -> Candidate | None:
         """The same as `plan` finds, and strictly within the limits."""
-        for margin in (0.99, 0.98, 0.96, 0.92, 0.85, 0.75, 0.6, 0.4):
-            if (rough := self.search(choice, start)) is None:
+        maxima, finest, within = _rounded(start), FINEST, []
+        for number, aim in enumerate(_AIMS):
+            if (rough := self.search(choice, maxima)) is None:
                 return None
             search = replace(rough, rough=False)
             costs = search.costs(self.timings)
-            if costs.megabytes.max() > self.megabytes:
-                if (smaller := self._smaller_jobs(choice, start, costs)) is None:
-                    return None
-                choice = smaller
-                continue
-            if margin < 0.99 and costs.core_hours <= budget:
-                return self._assessed(choice, search, costs, _SIGNALS)
-            start = _rounded(_proposal(search, costs, choice.tilt, margin * budget))
-        return None
+            spent, filled = costs.core_hours / budget, costs.megabytes.max() / self.megabytes
+            if max(spent, filled) <= 1:
+                within.append((choice, search, costs))
+            if within and (aim < _WELL_SPENT or within[-1][2].core_hours > _WELL_SPENT * budget):
+                break
+            # Smaller jobs can double the cost, so a slight excess is left to a coarser bank.
+            if 1 < filled < 1.4 and number < 3:
+                finest = 1.05 * filled * maxima[0]
+            elif filled > 1 and spent < 1.5:
+                if (smaller := self._smaller_jobs(choice, maxima, costs)) is None:
+                    break
+                choice, finest = smaller, FINEST
+            maxima = _rounded(_proposal(search, costs, choice.tilt, aim * budget, finest))
+        if not within:
+            return None
+        return self._assessed(*max(within, key=lambda each: each[2].core_hours), _SIGNALS)
 
     def coarsest_hours(self, choice: Choice | None) -> float | None:
         """The cost with the coarsest banks and jobs that fit in the memory, if there are any."""
@@ -226,30 +236,36 @@ def _rounded(maxima: tuple[float, float]) -> tuple[float, float]:
     return float(f"{maxima[0]:.3g}"), float(f"{maxima[1]:.3g}")
 
 
-def _proposal(search: Search, costs: Costs, tilt: int, budget: float) -> tuple[float, float]:
+def _proposal(
+    search: Search, costs: Costs, tilt: int, budget: float, finest: float = FINEST
+) -> tuple[float, float]:
     """The maxima that would spend the budget best, if the costs went on as power laws."""
     hours = costs.coherent_seconds.sum() / 3600, costs.semicoherent_seconds.sum() / 3600
-    dimensions, single = int(search.jobs.space.tiled.sum()), search.data.setup.n_segments == 1
-    return affordable_maxima(maxima_of(search), hours, dimensions, budget, tilt, single)
+    tiled, single = int(search.jobs.space.tiled.sum()), search.data.setup.n_segments == 1
+    # A patch may hold many coherent sky templates, or only the few that any patch needs.
+    dimensions = tiled - (search.jobs.patches > 1 and not single), tiled
+    return affordable_maxima(maxima_of(search), hours, dimensions, budget, tilt, single, finest)
 
 
 def affordable_maxima(
     maxima: tuple[float, float],
     hours: tuple[float, float],
-    dimensions: int,
+    dimensions: tuple[int, int],
     budget: float,
     tilt: int = 0,
     single: bool = False,
+    finest: float = FINEST,
 ) -> tuple[float, float]:
-    """From the coherent and semicoherent `hours` at some `maxima`. The coarsest, if none will do.
+    """From the `hours` at some `maxima`. The coarsest, if none will do.
 
-    The coherent bank sets the frequency spacing of both, and must not be the coarser one. The
-    share of the signal that is kept is a guess, which only proposes; simulation then judges.
+    The pairs are (coherent, semicoherent), and `finest` bounds the coherent maximum. That bank sets
+    the frequency spacing of both, and must not be the coarser one. The share of the signal that is
+    kept is a guess, which only proposes; simulation then judges.
     """
-    coh = np.geomspace(FINEST, COARSEST[single], 600)
-    coherent = hours[0] * (coh / maxima[0]) ** (-dimensions / 2)
+    coh = np.geomspace(min(finest, COARSEST[single]), COARSEST[single], 600)
+    coherent = hours[0] * (coh / maxima[0]) ** (-dimensions[0] / 2)
     sums = hours[1] * (coh / maxima[0]) ** -0.5  # at the present semicoherent maximum
-    power = max(dimensions - 1, 1) / 2
+    power = max(dimensions[1] - 1, 1) / 2
     semi: Array = maxima[1] * (sums / np.maximum(budget - coherent, 1e-30)) ** (1 / power)
     feasible = (coherent < budget) & (semi <= (coh if single else COARSEST[1]))
     if not feasible.any():

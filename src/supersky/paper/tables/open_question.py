@@ -58,7 +58,8 @@ class _Layout:
         seconds = ideal_seconds(
             setup, self.counts["coherent"], self.counts[family], DEFAULT_TIMINGS
         )
-        coh, semi = affordable_maxima((1, 1), (seconds[0] / 3600, seconds[1] / 3600), 4, budget, 1)
+        hours = seconds[0] / 3600, seconds[1] / 3600
+        coh, semi = affordable_maxima((1, 1), hours, (4, 4), budget, 1)
         if (coh, semi) == COARSEST:
             return None
         templates = self.counts[family] * semi**-1.5 * coh**-0.5  # with Weave's common spacing
