@@ -69,6 +69,7 @@ def test_plan_at_equal_maxima_is_the_papers_simulation(supersky):
     assert "narrower" in supersky(PLAN.replace("99.9", "50"))[1]
 
 
+@pytest.mark.slow
 def test_plan_warns_where_weaves_common_spacing_loses_signal(supersky):
     _, fine, quiet = supersky(f"{PLAN} --json --trials 500 --semi-mismatch 0.3")
     _, finer, warning = supersky(f"{PLAN} --json --trials 500 --semi-mismatch 0.1")
@@ -158,7 +159,7 @@ def test_a_segment_without_data_is_refused(supersky):
         (f"{PLAN} --job-band 1e-9", "limit"),
         (f"{DESIGN} --budget 0", "positive"),
         (f"{DESIGN} --budget 1e-12", "the least that would"),
-        (f"{DESIGN} --budget 1 --memory 1MB", "fits in 1 MB"),
+        pytest.param(f"{DESIGN} --budget 1 --memory 1MB", "fits in 1 MB", marks=pytest.mark.slow),
         (f"{DESIGN} --budget 1 --memory 4parsec", "4parsec"),
         (f"{DESIGN} --budget 1 --min-coverage 0.5", "chooses the windows"),
         (f"{DESIGN} --budget 1 --output list.txt/out", "cannot be made"),

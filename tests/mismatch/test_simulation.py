@@ -37,6 +37,7 @@ def test_trials_agree_with_the_steps_done_one_by_one(setup, spindowns, coh, semi
         assert table[name].to_numpy() == pytest.approx(expected, abs=1e-4, rel=1e-5), name
 
 
+@pytest.mark.slow
 def test_global_correlation_trials_do_not_alias_at_long_spans():
     setup = regular_setup(3, 1, 360)
     metrics = global_correlation_metrics(setup, 1000)

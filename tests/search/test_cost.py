@@ -21,6 +21,7 @@ def totals(jobs, maxima=(0.3, 2)):
     return np.array([costs.semicoherent_templates.sum(), costs.core_hours, costs.megabytes.max()])
 
 
+@pytest.mark.slow
 def test_a_wide_band_costs_what_its_jobs_do():
     jobs = Jobs(weave_run(SETUP, search((50, 199), (-1e-9, 0), 2, 0.3)).space, 10)
     each = np.array([totals(Jobs(jobs.part(k))) for k in range(15)])

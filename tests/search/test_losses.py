@@ -112,6 +112,7 @@ def test_templates_beyond_the_bounds_are_not_searched():
     assert np.all((low <= templates[scores >= 0, 3:]) & (templates[scores >= 0, 3:] <= high))
 
 
+@pytest.mark.slow
 def test_low_in_a_wide_band_the_loudest_is_found_far_from_the_nearest():
     planned = plan(regular_setup(3, 1, **H1_L1), (50, 100), F1DOT, 0.5, 0.3, trials=500)
     assert planned.mean_fstat_mismatch_across_band > 0.8
