@@ -18,6 +18,7 @@ _FINE_MOVES += [("stretch", (1, 2)), ("patches", (-1, 1)), ("patches", (-2, 2))]
 _WORTHWHILE = 1.001
 _SCANNED_DEPTH = 0.85  # of the best, below which longer and shorter segments are not tried
 _USUAL_BAND, _USUAL_JOB_HOURS = 0.1, (0.25, 24)
+_BAND_RATIO = 10 ** (1 / 6)  # of one rung to the next
 
 
 def merit(candidate: Candidate | None) -> float:
@@ -96,7 +97,17 @@ class Climber:
         choice = choice._replace(**{key: min(getattr(choice, key), last[key]) for key in last})
         shortening = min(choice.shortening, self._problem.shortest(choice.length))
         choice = choice._replace(shortening=shortening, stretch=choice.stretch if shortening else 0)
-        return self._try(choice, maxima_of(current.search))
+        found = self._try(choice, maxima_of(current.search))
+        return self._widened(found) if found and name in ("length", "shortening") else found
+
+    def _widened(self, found: Candidate) -> Candidate | None:
+        """Jobs that were cut to fit other segments may leave memory for a wider band."""
+        room = 0.9 * self._problem.megabytes / found.costs.megabytes.max()
+        if found.choice.patches == 0 or not _BAND_RATIO < room < np.inf:
+            return found
+        rungs = min(round(np.log(room) / np.log(_BAND_RATIO)), 2)
+        wider = found.choice._replace(band=found.choice.band + rungs)
+        return max(found, self._try(wider, maxima_of(found.search)), key=merit)
 
     def _try(self, choice: Choice, maxima: tuple[float, float]) -> Candidate | None:
         if not self._problem.allows(choice):
