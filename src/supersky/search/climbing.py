@@ -3,16 +3,17 @@
 The optimum is broad, and all candidates meet the same signals, so a local search finds it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from supersky.constants import DAY
 from supersky.search.candidates import COARSEST, Candidate, Choice, Problem, maxima_of
 
-# (field of a choice, its steps)
+_Move = tuple[str, tuple[int, ...]]  # a field of a choice, and its steps
 _SEGMENT_MOVES = [("length", (2, -2)), ("shortening", (2, -2))]
 _JOB_MOVES = [("band", (2, -2)), ("patches", (3, -3))]
+_LARGER_JOBS = [("band", (2,)), ("patches", (-3,))]  # the memory shrinks them where it must
 _FINE_MOVES = [(name, (1, -1)) for name in ("length", "shortening", "tilt", "price", "band")]
 _FINE_MOVES += [("stretch", (1, 2)), ("patches", (-1, 1)), ("patches", (-2, 2))]
 _WORTHWHILE = 1.001
@@ -56,7 +57,7 @@ class Climber:
     def follow(self, known: Candidate) -> None:
         """A quick look from the best search of another budget."""
         if self._find_any(known.choice, maxima_of(known.search)):
-            self._climb(self.ranked[0], _SEGMENT_MOVES + _JOB_MOVES)
+            self._climb(self.ranked[0], [*_LARGER_JOBS, *_SEGMENT_MOVES])
 
     def _find_any(self, choice: Choice, maxima: tuple[float, float]) -> bool:
         return any(self._try(cheaper, maxima) for cheaper in _ever_cheaper(self._problem, choice))
@@ -74,7 +75,7 @@ class Climber:
                 return
             current = self._climb(found, [("shortening", (2, -2))])
 
-    def _climb(self, current: Candidate, moves: list[tuple[str, tuple[int, int]]]) -> Candidate:
+    def _climb(self, current: Candidate, moves: Sequence[_Move]) -> Candidate:
         while True:
             start = current
             for name, steps in moves:
