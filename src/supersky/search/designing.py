@@ -55,7 +55,7 @@ class Design:
     budget: float
     setup: Setup  # of the best
     jobs: pd.DataFrame = field(repr=False)
-    # Rough searches, to about 2% in depth: the best of each length, and of other budgets
+    # Rough searches, to some per cent in depth: the best of each length, and of other budgets
     by_length: pd.DataFrame = field(repr=False)
     by_budget: pd.DataFrame = field(repr=False)
     parameters: dict[str, Any] = field(repr=False)
