@@ -23,6 +23,7 @@ from supersky.search.space import DEFAULT_BRAKING_INDEX, Space, checked_sky, che
 
 _FINALISTS = 3
 _NEAR_TIE = 0.95
+_AS_PROMISED = 0.97  # of a rough depth
 _OTHER_BUDGETS = ((0.1, 0.01), (10, 100))
 _EXPECTED_STEPS = 110
 _LARGE_JOB = 16_000  # MB
@@ -176,7 +177,7 @@ def _finalists(
         if len(found) == _FINALISTS or (found and rough.depth < _NEAR_TIE * ranked[0].depth):
             break
         if rough.choice.length not in found:
-            if exact := problem.exact(rough.choice, budget, maxima_of(rough.search)):
+            if exact := _in_full(problem, budget, rough, ranked):
                 found[rough.choice.length] = exact
             step()
     if found:
@@ -189,6 +190,21 @@ def _finalists(
         f"a budget of {budget:g} core-hours buys no search; "
         f"the least that would is {1.1 * least:.2g}"
     )
+
+
+def _in_full(
+    problem: Problem, budget: float, rough: Candidate, ranked: list[Candidate]
+) -> Candidate | None:
+    """Tiny patches can cost far more than they roughly seem to; then larger ones are tried too."""
+    best, patches = None, np.inf
+    for other in (each for each in ranked if each.choice.length == rough.choice.length):
+        if best and best.depth > _AS_PROMISED * other.depth:
+            break
+        if other.choice.patches < patches:
+            patches = other.choice.patches
+            exact = problem.exact(other.choice, budget, maxima_of(other.search))
+            best = max(filter(None, (best, exact)), key=lambda each: each.depth, default=None)
+    return best
 
 
 def _by_budget(problem: Problem, budget: float, best: Candidate, step: Any) -> pd.DataFrame:
