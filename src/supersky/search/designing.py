@@ -196,14 +196,16 @@ def _in_full(
     problem: Problem, budget: float, rough: Candidate, ranked: list[Candidate]
 ) -> Candidate | None:
     """Tiny patches can cost far more than they roughly seem to; then larger ones are tried too."""
-    best, patches = None, np.inf
+    best = problem.exact(rough.choice, budget, maxima_of(rough.search))
+    patches = rough.choice.patches
     for other in (each for each in ranked if each.choice.length == rough.choice.length):
-        if best and best.depth > _AS_PROMISED * other.depth:
+        if best is None or best.depth > _AS_PROMISED * other.depth:
             break
         if other.choice.patches < patches:
             patches = other.choice.patches
             exact = problem.exact(other.choice, budget, maxima_of(other.search))
-            best = max(filter(None, (best, exact)), key=lambda each: each.depth, default=None)
+            if exact and exact.depth > best.depth:
+                best = exact
     return best
 
 
