@@ -87,6 +87,11 @@ class Problem:
         narrower = _BANDS[(width / MAX_BANDS <= _BANDS) & (0.75 * width > _BANDS)]
         return [self.band] if self.band else [*narrower.tolist(), round(width, 12)]
 
+    @property
+    def rough_megabytes(self) -> float:
+        """The limit for a rough search, which leaves room for its error."""
+        return 0.9 * self.megabytes
+
     def allows(self, choice: Choice) -> bool:
         most_patches = _MOST_PATCH_DOUBLINGS if self.space.sky == WholeSky() else 0
         return (
@@ -142,7 +147,7 @@ class Problem:
             search, costs = self._afforded(search, choice.tilt, budget)
             if costs.core_hours > (1.2 if search.semi_mismatch > COARSEST[1] / 2 else 2) * budget:
                 return None
-            if costs.megabytes.max() <= 0.9 * self.megabytes:
+            if costs.megabytes.max() <= self.rough_megabytes:
                 return self._assessed(choice, search, costs, _ROUGH_SIGNALS)
             start = maxima_of(search)
             if (smaller := self._smaller_jobs(choice, start, costs)) is None:
@@ -180,7 +185,7 @@ class Problem:
         maxima = COARSEST[1], COARSEST[1]
         while choice and (search := self.search(choice, maxima)):
             both = [each.costs(self.timings) for each in (search, replace(search, rough=False))]
-            if max(costs.megabytes.max() for costs in both) <= 0.9 * self.megabytes:
+            if max(costs.megabytes.max() for costs in both) <= self.rough_megabytes:
                 return max(costs.core_hours for costs in both)
             choice = self._smaller_jobs(choice, maxima, both[0])
         return None

@@ -103,7 +103,7 @@ class Climber:
 
     def _widened(self, found: Candidate) -> Candidate | None:
         """Jobs that were cut to fit other segments may leave memory for a wider band."""
-        room = 0.9 * self._problem.megabytes / found.costs.megabytes.max()
+        room = self._problem.rough_megabytes / found.costs.megabytes.max()
         if found.choice.patches == 0 or not _BAND_RATIO < room < np.inf:
             return found
         rungs = min(round(np.log(room) / np.log(_BAND_RATIO)), 2)
