@@ -10,7 +10,7 @@ from helpers.samples import regular_setup, with_gaps
 from helpers.searches import CAS_A, H1_L1
 from references import weave
 
-from supersky import InputError, Setup, design, plan, read_setup
+from supersky import InputError, design, plan, read_setup
 from supersky.constants import DAY
 from supersky.formats.csv_table import read_table
 from supersky.formats.design_summary import option_cells, read_design_summary
@@ -85,12 +85,9 @@ def test_a_tight_memory_limit_does_not_leave_it_short_of_round_numbers():
     space = {"freq": (100, 101), "f1dot": (-1e-9, 0)}
     data = with_gaps(regular_setup(1, 40, **H1_L1))
     found = design(data, **space, segment_length="5d", budget=1000, memory=200)
-    edges = data.segments.min() + 5 * DAY * np.arange(14)
-    end_to_end = Setup(
-        np.column_stack([edges[:-1], edges[1:]]),
-        data=dict(zip(data.detectors, data.data, strict=True)),
-        **H1_L1,
-    )
+    science = dict(zip(data.detectors, data.data, strict=True))
+    middle = data.segments.min() + 32.5 * DAY
+    end_to_end = regular_setup(13, 5, mid_time=middle, data=science, **H1_L1)
     by_eye = plan(
         end_to_end, **space, semi_mismatch=1.1, coh_mismatch=1.1, job_band=0.01, job_patches=4096
     )
